@@ -74,8 +74,6 @@ mod backoff;
 mod blocking_queue;
 mod cache;
 mod channel;
-#[cfg(feature = "collections")]
-mod epoch;
 mod error;
 mod finally;
 mod segment;

@@ -6,7 +6,7 @@ use crate::backoff::pause;
 use crate::sys::{self, MODEL, thread};
 
 /// How long a [`LazyList`](super::LazyList) or [`MichaelList`](super::MichaelList) stands aside
-/// after losing a race. A call that meets no rival never backs off.
+/// after losing a race. A call that meets no contention never backs off.
 ///
 /// ```
 /// use segchan::collections::{Backoff, MichaelList, Set, reclaim::Hazard};

@@ -3,10 +3,10 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::PoisonError;
 
-use crate::epoch::Postponed;
+use crate::collections::epoch::Postponed;
 use crate::sys::{Mutex, MutexGuard};
 
-/// Takes a lock whether or not a holder panicked. Foreign code only ever runs under a collection's
+/// Takes a lock whether or not a holder panicked. User code only ever runs under a collection's
 /// lock before the first write, so a panic leaves nothing half done.
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

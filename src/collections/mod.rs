@@ -38,9 +38,11 @@
 
 mod backoff;
 pub mod casn;
+mod epoch;
 mod list;
 mod lock;
 mod map;
+pub(crate) mod michael_scott; // Exported from `queue`.
 mod pointer;
 pub mod reclaim;
 mod set;

@@ -58,7 +58,7 @@ impl<N> PartialEq for Tagged<N> {
 
 /// An atomic [`Tagged`].
 ///
-/// Every change to a shared link releases and every read acquires, a failed exchange included. So
+/// Every change to a shared link releases and every read acquires, a failed CAS included. So
 /// whoever reads a pointer sees its target initialized, and whoever reads a tag sees all that the
 /// tagger had seen or done. The lists, the skip list and the map use no other ordering on links.
 pub(super) struct Link<N>(AtomicPtr<N>);
@@ -92,7 +92,7 @@ impl<N> Link<N> {
 
     /// Tries once to swap the link's target, if it has one, for `new`.
     ///
-    /// For targets that no guard covers: the result is the pointer that the exchange itself found,
+    /// For targets that no guard covers: the result is the pointer that the CAS itself found,
     /// which is valid even if the one read before it was freed and its address reused.
     pub(super) fn seize(&self, new: Tagged<N>) -> Option<*mut N> {
         let seen = self.load();
@@ -117,7 +117,7 @@ impl<N> Link<N> {
 
 /// A box whose address may be offered to a compare-and-swap any number of times.
 ///
-/// A real `Box` would claim to be unique even after an exchange had shared it. Until
+/// A real `Box` would claim to be unique even after a CAS had shared it. Until
 /// [`published`](Self::published), dropping this frees the node, so a panic leaks nothing.
 pub(super) struct Fresh<N>(NonNull<N>);
 

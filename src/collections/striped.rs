@@ -6,7 +6,7 @@
 //! The book doubles the whole table under all the locks. But doubling only ever moves an element
 //! between buckets of one lock, so here each lock owns its buckets and doubles them alone. Nobody
 //! holds two locks, and growth stops one stripe and not the set. Hashes are stored, so growth runs
-//! no foreign code and cannot be left half done.
+//! no user code and cannot be left half done.
 //!
 //! A call takes effect while it holds its stripe's lock, and waits for whoever holds that.
 
@@ -17,7 +17,7 @@ use crossbeam_utils::CachePadded;
 
 use super::lock::{Comparing, lock};
 use super::{Set, opaque_debug};
-use crate::epoch;
+use crate::collections::epoch;
 use crate::sys::{MODEL, Mutex};
 
 /// With eight threads at work, about one call in five finds another on its stripe.

@@ -14,11 +14,9 @@
 //! how a position is claimed.
 
 mod fifo;
-#[cfg(feature = "collections")]
-mod michael_scott;
 mod segmented;
 
-pub(crate) use fifo::{Fifo, MOST_PERMITS};
 #[cfg(feature = "collections")]
-pub use michael_scott::MichaelScottQueue;
+pub use crate::collections::michael_scott::MichaelScottQueue;
+pub(crate) use fifo::{Fifo, MOST_PERMITS};
 pub use segmented::{FaaQueue, UnrolledQueue};

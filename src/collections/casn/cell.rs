@@ -3,7 +3,7 @@
 use std::ptr;
 
 use super::Operation;
-use crate::epoch::{Garbage, Guard};
+use crate::collections::epoch::{Garbage, Guard};
 use crate::sys::Arc;
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::SeqCst;
@@ -49,7 +49,7 @@ unsafe fn discard(contents: *mut Record) {
 /// Owns the record that it points to.
 pub(super) struct Cell {
     /// `SeqCst` throughout, so that no two threads see two words change in different orders. That
-    /// also makes each exchange release its record to the loads that find it.
+    /// also makes each CAS release its record to the loads that find it.
     contents: AtomicPtr<Record>,
     /// The place of this cell in the order in which operations take cells.
     pub(super) rank: u64,

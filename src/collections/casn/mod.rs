@@ -54,7 +54,7 @@ use std::fmt;
 use smallvec::SmallVec;
 
 use self::cell::{Cell, Read, State};
-use crate::epoch::{self, Guard};
+use crate::collections::epoch::{self, Guard};
 use crate::sys::Arc;
 use crate::sys::atomic::AtomicU8;
 use crate::sys::atomic::Ordering::SeqCst;

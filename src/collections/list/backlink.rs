@@ -25,15 +25,15 @@
 //!
 //! An insert takes effect when it links. A removal belongs to the call that flags, and takes effect
 //! at the mark, whoever sets that. The other outcomes are a search's. All are lock-free, and no
-//! foreign code runs between the steps of a removal.
+//! user code runs between the steps of a removal.
 
 use std::ptr;
 
 use super::chain::{self, Chain};
+use crate::collections::epoch::{self, Guard};
 use crate::collections::pointer::{MARK, Tagged};
 use crate::collections::reclaim::Epoch;
 use crate::collections::{Set, opaque_debug};
-use crate::epoch::{self, Guard};
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{Acquire, Release};
 
@@ -112,7 +112,7 @@ impl<'a, T: Ord + Send + 'static> Walk<'a, T> {
         }
     }
 
-    /// Clears the way after a failed exchange on `pred`'s link.
+    /// Clears the way after a failed CAS on `pred`'s link.
     fn recover(&mut self) {
         self.help(self.pred);
         while self.pred.next.load().is_marked() {

@@ -36,10 +36,10 @@ use std::cmp::Ordering;
 use std::marker::PhantomData;
 use std::{iter, ptr};
 
+use crate::collections::epoch::{self, Garbage};
 use crate::collections::pointer::{Fresh, Link, MARK, Tagged};
 use crate::collections::reclaim::{Protect, Reclaim, SLOTS};
 use crate::collections::set::{self, Batch};
-use crate::epoch::{self, Garbage};
 
 /// What a node has in common with the head. `X` is whatever its list adds: a lock, or a backlink.
 pub(super) struct Header<T, X> {

@@ -5,9 +5,9 @@
 
 use std::iter;
 
+use crate::collections::epoch;
 use crate::collections::lock::Comparing;
 use crate::collections::{Set, opaque_debug};
-use crate::epoch;
 use crate::sys::Mutex;
 
 /// A sorted linked list under one lock.

@@ -12,10 +12,10 @@
 
 use super::chain::{Chain, Node};
 use super::locked::{Lock, Window};
+use crate::collections::epoch::{self, Guard, Postponed};
 use crate::collections::lock::lock;
 use crate::collections::reclaim::Epoch;
 use crate::collections::{Set, opaque_debug};
-use crate::epoch::{self, Guard, Postponed};
 
 /// A sorted linked list with a lock per node, taken hand over hand.
 ///

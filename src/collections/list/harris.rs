@@ -3,17 +3,17 @@
 //! Unlinking a node with one compare-and-swap would lose an insert made just behind it. So a
 //! removal first marks the node's own link, which makes every such insert fail, and only then
 //! unlinks it. Marked nodes may linger. A search walks over them, and if it ends just after a run
-//! of them, it cuts out the whole run with one exchange and retires every node in it.
+//! of them, it cuts out the whole run with one CAS and retires every node in it.
 //!
 //! ```text
 //! [ pred ]─▶[ MARK ]─▶[ MARK ]─▶[ curr ]
-//!     └──────── one exchange ──────▲
+//!     └──────── one CAS ───────────▲
 //! ```
 //!
 //! # Linearization and progress
 //!
 //! An insert takes effect when it links, a removal when it marks, and the other outcomes as a
-//! search does (`chain.rs`). All are lock-free: a failed exchange means that another has
+//! search does (`chain.rs`). All are lock-free: a failed CAS means that another has
 //! succeeded, and sends the loser back to the head. `contains` is a single pass that only reads.
 
 use super::chain::{Chain, Cursor, Node};
@@ -77,7 +77,7 @@ unsafe fn cut<T: Send + 'static>(
         return false;
     }
     while first != end {
-        // SAFETY: the predecessor was unmarked, so it was in the list, and our exchange unlinked
+        // SAFETY: the predecessor was unmarked, so it was in the list, and our CAS unlinked
         // exactly this run of frozen links. The cursor's pin keeps the run readable.
         unsafe {
             Node::retire(first, cursor.guard());

@@ -6,8 +6,8 @@ use std::borrow::Borrow;
 use std::marker::PhantomData;
 use std::{ptr, slice};
 
+use crate::collections::epoch::{Garbage, Guard};
 use crate::collections::pointer::Tagged;
-use crate::epoch::{Garbage, Guard};
 
 /// In a slot's word: it points to a [`Group`], not to an [`Entry`].
 const GROUP: usize = 0b10;

@@ -33,7 +33,7 @@
 //! A write takes effect when it swaps the current slot's bucket. A read, or a removal that finds
 //! nothing, does so when it reads that bucket or the vacant slot that ends its probe. All are
 //! lock-free, the allocator aside. An insert that is turned away from table after table asks for
-//! ever larger ones, so rivals cannot keep filling them without any finishing.
+//! ever larger ones, so contending threads cannot keep filling them without any finishing.
 
 mod bucket;
 mod table;
@@ -50,7 +50,7 @@ use self::table::{Code, FROZEN, Probe, Slot, Table};
 use super::opaque_debug;
 use super::pointer::{Fresh, Link};
 use super::reclaim::Epoch;
-use crate::epoch::{self, Garbage, Guard};
+use crate::collections::epoch::{self, Garbage, Guard};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::{AcqRel, Relaxed, Release};
 

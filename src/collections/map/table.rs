@@ -1,4 +1,4 @@
-//! One array of slots, and how its contents are moved to the next. Runs no foreign code.
+//! One array of slots, and how its contents are moved to the next. Runs no user code.
 //!
 //! A slot is two words, which only ever move forwards:
 //!

@@ -2,7 +2,7 @@
 
 use super::Reclaim;
 use super::scheme::{Protect, Scheme};
-use crate::epoch::{self, Garbage, Guard};
+use crate::collections::epoch::{self, Garbage, Guard};
 
 /// Epoch-based reclamation (Fraser), on crossbeam-epoch's process-wide collector. The default.
 ///

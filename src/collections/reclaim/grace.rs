@@ -23,7 +23,7 @@
 //!
 //! # Waiting
 //!
-//! Readers run foreign comparisons, which may block on anything, the waiter included. So a wait
+//! Readers run user code, which may block on anything, the waiter included. So a wait
 //! has a limit, after which the garbage is left for later. Nobody waits twice for the same phase,
 //! and nobody waits from inside a read.
 

@@ -17,7 +17,7 @@
 //! A record of hazard pointers belongs to a call, not to a thread. That costs a compare-and-swap
 //! per call, on a line that the thread usually has to itself. In return there is nothing to
 //! register, nothing to hand over when a thread exits, and a call nested in a comparison simply
-//! takes another record. The retired nodes are one pile per list, so that they go with the list.
+//! takes another record. Each list has its own `RetireList`, so retired nodes go with the list.
 //!
 //! The two schemes differ only in what a call does when every record is taken. Neither waits.
 
@@ -28,11 +28,11 @@ use crossbeam_utils::CachePadded;
 use smallvec::SmallVec;
 
 use super::Reclaim;
-use super::pile::Pile;
+use super::retire_list::RetireList;
 use super::scheme::{Protect, SLOTS, Scheme};
+use crate::collections::epoch::Garbage;
 use crate::collections::opaque_debug;
 use crate::collections::pointer::{Fresh, Link};
-use crate::epoch::Garbage;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{AtomicBool, AtomicPtr, AtomicUsize, fence};
 use crate::sys::{self, MODEL};
@@ -132,7 +132,7 @@ struct Domain {
     /// Calls that are running without a record. The `Release` that counts one out pairs with the
     /// scan's `Acquire`.
     unlisted: AtomicUsize,
-    retired: CachePadded<Pile<()>>,
+    retired: CachePadded<RetireList<()>>,
 }
 
 sys::thread_local! {
@@ -192,7 +192,7 @@ impl Domain {
 
     fn scan(&self) {
         if self.unlisted.load(Relaxed) > 0 {
-            return; // Nothing could be freed, and the pile may be long.
+            return; // Nothing could be freed, and the retire list may be long.
         }
         let taken = self.retired.take();
         // Pairs with the fence in `protect`. All that was taken had been unlinked before it.
@@ -253,7 +253,7 @@ impl Protect for Guard<'_> {
     }
 
     unsafe fn retire(&self, garbage: Garbage) {
-        // SAFETY: guards borrow the domain, so none is left when its pile is dropped.
+        // SAFETY: guards borrow the domain, so none is left when its retire list is dropped.
         if unsafe { self.domain.retired.add(garbage, ()) } % SCAN_EVERY == 0 {
             self.owes_scan.set(true);
         }

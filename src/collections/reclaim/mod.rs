@@ -41,8 +41,8 @@
 mod epoch;
 mod grace;
 mod hazard;
-mod pile;
 mod rcu;
+mod retire_list;
 mod scheme;
 
 pub use epoch::Epoch;

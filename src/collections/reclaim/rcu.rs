@@ -1,6 +1,6 @@
 //! User-space read-copy-update: three answers to who waits for the grace period, and when.
 //!
-//! The schemes share their readers and their pile of stamped garbage (see `grace.rs`). A call only
+//! The schemes share their readers and their stamped garbage (see `grace.rs`). A call only
 //! notes what it unlinks. When it has left its own read, and released its locks, it hands those
 //! nodes to the scheme's `dispose`, which is all that differs.
 
@@ -14,11 +14,11 @@ use smallvec::SmallVec;
 
 use super::Reclaim;
 use super::grace::{Grace, Reading, Stamp};
-use super::pile::Pile;
+use super::retire_list::RetireList;
 use super::scheme::{Protect, Scheme};
+use crate::collections::epoch::Garbage;
 use crate::collections::lock::lock;
 use crate::collections::opaque_debug;
-use crate::epoch::Garbage;
 use crate::sys::{Arc, Condvar, MODEL, Mutex, thread};
 
 /// Nodes per grace period, for the two schemes that batch.
@@ -58,15 +58,15 @@ type Unlinked = SmallVec<[Garbage; 2]>;
 #[derive(Default)]
 struct Domain {
     grace: Grace,
-    retired: CachePadded<Pile<Stamp>>,
+    retired: CachePadded<RetireList<Stamp>>,
 }
 
 impl Domain {
-    /// Piles `unlinked` up, and calls `grown` with each length that the pile reaches.
+    /// Retires `unlinked`, and calls `grown` with each length that the retire list reaches.
     fn defer(&self, unlinked: Unlinked, mut grown: impl FnMut(usize)) {
         let stamp = self.grace.stamp();
         for garbage in unlinked {
-            // SAFETY: guards borrow the scheme, so none is left when its pile is dropped.
+            // SAFETY: guards borrow the scheme, so none is left when its retire list is dropped.
             grown(unsafe { self.retired.add(garbage, stamp) });
         }
     }
@@ -75,7 +75,7 @@ impl Domain {
     fn collect(&self) -> bool {
         let start = self.grace.stamp();
         let reached = self.grace.wait(start);
-        // Behind a stalled reader the pile is long, and no more of it has come due.
+        // Behind a stalled reader the retire list is long, and no more of it has come due.
         reached != start && self.sweep(reached) > 0
     }
 
@@ -150,7 +150,7 @@ impl Flavour for RcuThreaded {
 #[derive(Default)]
 struct Janitor {
     domain: Domain,
-    /// The thread reads the pile's length under this lock, and `rouse` takes the lock after the
+    /// The thread reads the retire list's length under this lock, and `rouse` takes the lock after the
     /// length has changed, so no wake-up is lost.
     duty: Mutex<Duty>,
     changed: Condvar,

@@ -1,6 +1,6 @@
 //! What a list asks of a reclamation scheme.
 
-use crate::epoch::Garbage;
+use crate::collections::epoch::Garbage;
 
 /// The most nodes that one call needs at once: see the lists' cursor.
 pub(crate) const SLOTS: usize = 4;

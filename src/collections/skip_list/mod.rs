@@ -43,7 +43,7 @@ use super::pointer::Link;
 use super::reclaim::Epoch;
 use super::set::{self, Batch};
 use super::{Set, opaque_debug};
-use crate::epoch::{self, Guard};
+use crate::collections::epoch::{self, Guard};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{self, MODEL};

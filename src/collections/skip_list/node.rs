@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::{mem, slice};
 
+use crate::collections::epoch::{Allocation, Garbage, Guard};
 use crate::collections::pointer::Link;
-use crate::epoch::{Allocation, Garbage, Guard};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::AcqRel;
 

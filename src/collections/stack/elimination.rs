@@ -27,9 +27,9 @@ use crossbeam_utils::CachePadded;
 
 use super::treiber::{Contended, Node, TreiberStack};
 use crate::backoff::pause;
+use crate::collections::epoch;
 use crate::collections::opaque_debug;
 use crate::collections::pointer::{Link, MARK, Tagged};
-use crate::epoch;
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{self, MODEL};

@@ -14,9 +14,9 @@ use std::mem::ManuallyDrop;
 use std::{iter, ptr};
 
 use crate::backoff::Backoff;
+use crate::collections::epoch::{self, Garbage, Guard};
 use crate::collections::opaque_debug;
 use crate::collections::pointer::Link;
-use crate::epoch::{self, Garbage, Guard};
 use crate::sys::UnsafeCell;
 
 /// A lock-free stack: unbounded, last in, first out.

@@ -1,4 +1,4 @@
-//! Freeing memory whose destructors are foreign code, and may panic or call back in.
+//! Freeing memory whose destructors are user code, and may panic or call back in.
 
 use std::alloc::Layout;
 use std::cell::{Cell, RefCell};
@@ -139,9 +139,9 @@ impl Drop for Allocation {
     }
 }
 
-/// Runs `foreign`, and lets no panic out: not even one from dropping a panic's payload.
-fn contain(foreign: impl FnOnce()) {
-    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(foreign)) {
+/// Runs `user_code`, and lets no panic out: not even one from dropping a panic's payload.
+fn contain(user_code: impl FnOnce()) {
+    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(user_code)) {
         panic::catch_unwind(AssertUnwindSafe(|| drop(payload))).unwrap_or_else(mem::forget);
     }
 }

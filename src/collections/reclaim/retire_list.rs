@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use crate::epoch::Garbage;
+use crate::collections::epoch::Garbage;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicPtr, AtomicUsize};
 
@@ -10,10 +10,10 @@ use crate::sys::atomic::{AtomicPtr, AtomicUsize};
 ///
 /// It is only ever taken whole, even in order to add to it. So no thread holds a pointer to an
 /// item that another could free, and it needs no reclamation of its own.
-pub(super) struct Pile<N> {
+pub(super) struct RetireList<N> {
     /// The `Release` that adds items pairs with the `Acquire` in `take`.
     top: AtomicPtr<Item<N>>,
-    /// Items added and not yet found due, whether on the pile or in some thread's hands.
+    /// Items added and not yet found due, whether on the retire list or in some thread's hands.
     len: AtomicUsize,
 }
 
@@ -29,7 +29,7 @@ struct Item<N> {
 #[must_use]
 pub(super) struct Taken<N>(*mut Item<N>);
 
-impl<N> Default for Pile<N> {
+impl<N> Default for RetireList<N> {
     fn default() -> Self {
         Self {
             top: AtomicPtr::new(ptr::null_mut()),
@@ -38,7 +38,7 @@ impl<N> Default for Pile<N> {
     }
 }
 
-impl<N> Pile<N> {
+impl<N> RetireList<N> {
     pub(super) fn len(&self) -> usize {
         self.len.load(Relaxed)
     }
@@ -47,7 +47,7 @@ impl<N> Pile<N> {
     ///
     /// # Safety
     ///
-    /// Nobody can reach `garbage` by the time that the pile is dropped.
+    /// Nobody can reach `garbage` by the time that the retire list is dropped.
     pub(super) unsafe fn add(&self, garbage: Garbage, note: N) -> usize {
         let len = self.len.fetch_add(1, Relaxed) + 1;
         let (next, last) = (ptr::null_mut(), ptr::null_mut());
@@ -68,7 +68,7 @@ impl<N> Pile<N> {
     unsafe fn push(&self, first: *mut Item<N>, mut last: *mut Item<N>) {
         loop {
             let Taken(rest) = self.take();
-            // SAFETY: both chains are ours until the exchange succeeds.
+            // SAFETY: both chains are ours until the CAS succeeds.
             unsafe {
                 if !rest.is_null() {
                     (*last).next = rest;
@@ -133,7 +133,7 @@ impl<N> Pile<N> {
     }
 }
 
-impl<N> Drop for Pile<N> {
+impl<N> Drop for RetireList<N> {
     fn drop(&mut self) {
         // SAFETY: promised to `add`.
         unsafe { self.sweep(self.take(), |_, _| true) };

@@ -32,7 +32,7 @@ use std::{fmt, iter, ptr};
 
 use crossbeam_utils::CachePadded;
 
-use crate::epoch::{self, Garbage};
+use crate::collections::epoch::{self, Garbage};
 use crate::sys::UnsafeCell;
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -130,7 +130,7 @@ impl<T> MichaelScottQueue<T> {
                 .compare_exchange(head, next, Release, Relaxed)
                 .is_ok()
             {
-                // SAFETY: winning the exchange made `next` the dummy and `head` ours to retire
+                // SAFETY: winning the CAS made `next` the dummy and `head` ours to retire
                 // (invariant 2). Our pin keeps `next` alive even if another poll retires it.
                 unsafe {
                     guard.retire(Garbage::boxed(head));
