@@ -1,5 +1,5 @@
-//! The system allocator, counted. Timed samples leave the counting off, and pay one load of a
-//! line that nobody writes.
+//! The system allocator, counted. Timed samples leave the counting off, and pay one
+//! uncontended load for each call.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::Ordering::Relaxed;

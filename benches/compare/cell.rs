@@ -1,5 +1,9 @@
 //! What a cell is: a workload, its parameters, and who competes in it.
 
+use std::time::Duration;
+
+use crate::mark::Mark;
+
 /// `None` is unbounded.
 pub type Capacity = Option<usize>;
 
@@ -9,18 +13,22 @@ pub struct Cell {
     pub name: String,
     /// The competitor that the ratio is about.
     pub subject: &'static str,
-    /// Those it is measured against. Any that cannot run the cell is left out.
+    /// The competitors that the subject is compared with. One that cannot run the cell is left out.
     pub peers: &'static [&'static str],
     pub workload: Workload,
     pub capacity: Capacity,
+    /// Independent channels in a flow between tasks, each with its own producers and consumers.
+    pub channels: usize,
     pub producers: usize,
     pub consumers: usize,
     /// Whether each stage computes for a few hundred nanoseconds on each message.
     pub works: bool,
     /// The tokio runtime's worker threads. 1 is the current-thread runtime.
-    pub workers: usize,
-    pub surroundings: Surroundings,
+    pub tokio_workers: usize,
+    pub environment: Environment,
     pub unit: Unit,
+    /// The figure that the subject should reach, in a cell that is not scored by a ratio.
+    pub mark: Option<Mark>,
 }
 
 impl Cell {
@@ -37,15 +45,23 @@ impl Cell {
         self.name.split_once('/').expect("a group and a label")
     }
 
-    /// How many times the usual length a sample needs.
-    pub fn stretch(&self) -> u32 {
-        match (self.surroundings, self.workload) {
+    /// How many times longer than `--millis` a sample of this cell lasts.
+    pub fn length_factor(&self) -> u32 {
+        match (self.environment, self.workload) {
             // Enough for a channel to finish growing before the second half, which is counted.
             _ if self.unit == Unit::Allocations => 8,
             // Enough of the scheduler's time slices to average over.
-            (Surroundings::OneCore | Surroundings::Hogs, _) => 4,
+            (Environment::OneCore | Environment::Hogs, _) => 4,
             // Enough messages for a median.
             (_, Workload::Paced(_)) => 3,
+            // At a low rate, enough messages for an adaptive spin to settle.
+            (_, Workload::Manners(Manners::Cpu(_, pace) | Manners::SelectCpu { pace, .. }))
+                if pace.per_second < 10_000 =>
+            {
+                8
+            }
+            // Enough of a timer's ticks, or of the longest waits, to average over.
+            (_, Workload::Manners(_)) => 4,
             _ => 1,
         }
     }
@@ -95,6 +111,41 @@ pub enum Workload {
     },
     Footprint(Footprint),
     Floor(Floor),
+    Manners(Manners),
+}
+
+/// What a channel costs other tasks, its unluckiest caller, and a program that is nearly idle.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Manners {
+    /// The mean lateness of a task that does not use the busy channels beside it. Their receivers
+    /// compute for `work` on each message.
+    Lateness { of: Bystander, work: Duration },
+    /// How long an occasional send waits among producers that send as fast as they can.
+    SendWait { percentile: u8 },
+    /// The messages of the producer that sent the fewest, over the mean of all producers.
+    LeastShare,
+    /// The time from a request to its reply.
+    ReplyLatency { percentile: u8 },
+    /// The receiving side's CPU time for each message that a thread sends at a set pace.
+    Cpu(Caller, Pace),
+    /// As `Cpu`, for a thread that selects over many channels.
+    SelectCpu { channels: usize, pace: Pace },
+    /// The heap bytes of a channel that has passed many messages and never held two.
+    Mailbox(Payload),
+}
+
+/// What the task beside a busy channel waits for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Bystander {
+    Timer,
+    Socket,
+}
+
+/// A mean rate of messages, sent `burst` at a time.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Pace {
+    pub per_second: u32,
+    pub burst: u32,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -124,7 +175,7 @@ pub enum Footprint {
     New,
     /// The heap bytes for each of a million queued messages.
     Queued,
-    /// The share of those bytes still held once all are received.
+    /// The share of a million queued messages' bytes still held once all are received.
     LeftAfterBurst,
 }
 
@@ -140,7 +191,7 @@ pub enum Floor {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Surroundings {
+pub enum Environment {
     Idle,
     /// The whole workload is confined to one core.
     OneCore,
@@ -150,10 +201,21 @@ pub enum Surroundings {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Unit {
-    /// Per message, or per round trip.
+    /// Per message, or per round trip. Only these cells have a ratio and count towards a score.
     Nanoseconds,
+    /// A latency, or CPU time per message.
+    Microseconds,
+    /// A fraction of the mean. This is the one unit in which more is better.
+    Share,
     /// Per thousand messages, in a steady state.
     Allocations,
     Bytes,
     Percent,
+}
+
+impl Unit {
+    /// Whether the figure is an amount of heap memory, which is the same in every sample.
+    pub fn is_size(self) -> bool {
+        matches!(self, Self::Bytes | Self::Percent)
+    }
 }

@@ -40,6 +40,7 @@ const COMPETITORS: &[(&str, Entry)] = &[
     ("async-channel", peers::async_channel::entry),
     ("tokio", peers::tokio_mpsc::entry),
     ("tachyonix", peers::tachyonix::entry),
+    ("rapidfire", peers::rapidfire::entry),
     (
         "segqueue",
         workloads::for_queue::<crossbeam_queue::SegQueue<u64>>,
@@ -57,6 +58,7 @@ pub const CHANNEL_PEERS: &[&str] = &[
     "async-channel",
     "tokio",
     "tachyonix",
+    "rapidfire",
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

@@ -1,10 +1,14 @@
 //! The cells of every group.
 
+use std::time::Duration;
+
 use crate::cell::Caller::{self, Tasks, Threads};
 use crate::cell::{
-    Capacity, Cell, Floor, Footprint, Payload, Script, Surroundings, Syntax, Unit, Workload,
+    Bystander, Capacity, Cell, Environment, Floor, Footprint, Manners, Pace, Payload, Script,
+    Syntax, Unit, Workload,
 };
 use crate::competitors::{self, CHANNEL_PEERS};
+use crate::mark::Mark;
 
 const CAPACITIES: [Capacity; 5] = [Some(0), Some(1), Some(64), Some(1024), None];
 const CALLERS: [(&str, Caller); 2] = [("threads", Threads), ("tasks", Tasks)];
@@ -16,6 +20,7 @@ const RAW_QUEUES: [&str; 2] = ["faa", "unrolled"];
 
 pub fn all() -> Vec<Cell> {
     let groups = [
+        loaded(),
         flows("threads", Threads, &[(1, 1), (4, 1), (4, 4)]),
         flows(
             "tasks",
@@ -23,6 +28,7 @@ pub fn all() -> Vec<Cell> {
             &[(1, 1), (4, 1), (4, 4), (64, 64), (1000, 1)],
         ),
         rest(),
+        manners(),
         features(),
         programs(),
         hostile(),
@@ -39,7 +45,7 @@ pub fn all() -> Vec<Cell> {
 /// the cells of the main groups that the namesake can run.
 fn compat(cells: &[Cell]) -> Vec<Cell> {
     let main = |cell: &&Cell| {
-        ["threads", "tasks", "rest", "features"].contains(&cell.group())
+        ["loaded", "threads", "tasks", "rest", "features"].contains(&cell.group())
             && cell.subject == "segchan"
             && cell.peers == CHANNEL_PEERS
     };
@@ -68,12 +74,14 @@ fn cell(name: impl Into<String>, workload: Workload) -> Cell {
         peers: CHANNEL_PEERS,
         workload,
         capacity: None,
+        channels: 1,
         producers: 1,
         consumers: 1,
         works: false,
-        workers: 2,
-        surroundings: Surroundings::Idle,
+        tokio_workers: 2,
+        environment: Environment::Idle,
         unit: Unit::Nanoseconds,
+        mark: None,
     }
 }
 
@@ -81,7 +89,7 @@ fn flow(name: impl Into<String>, caller: Caller) -> Cell {
     cell(name, Workload::Flow(caller, Payload::Word))
 }
 
-/// Each step that sets a parameter also adds it to the name.
+/// Builder methods. `at`, `between` and `on_threads` also append their parameter to the cell's name.
 impl Cell {
     fn named(mut self, part: &str) -> Self {
         self.name = format!("{}/{part}", self.name);
@@ -114,7 +122,7 @@ impl Cell {
     }
 
     fn on_one_worker(mut self) -> Self {
-        self.workers = 1;
+        self.tokio_workers = 1;
         self
     }
 
@@ -122,6 +130,30 @@ impl Cell {
         self.unit = unit;
         self
     }
+
+    fn aiming_at(mut self, mark: Mark) -> Self {
+        self.mark = Some(mark);
+        self
+    }
+}
+
+/// Tasks on a runtime that has no idle worker, so that spinning cannot hide a channel's cost.
+fn loaded() -> Vec<Cell> {
+    let crowded = Cell {
+        channels: 32,
+        ..flow("loaded/32-channels", Tasks)
+    };
+    let one_worker = flow("loaded/one-worker", Tasks).on_one_worker();
+    let mut cells = Vec::new();
+    for flow in [&crowded, &one_worker] {
+        for (capacity, producers) in [(0, 1), (1, 1), (16, 1), (1024, 1), (16, 4), (100, 4)] {
+            cells.push(flow.clone().at(Some(capacity)).between(producers, 1));
+        }
+    }
+    let ping_pong = cell("loaded/one-worker/ping-pong", Workload::PingPong(Tasks));
+    cells.push(one_worker.at(None).between(1, 1));
+    cells.push(ping_pong.at(Some(1)).on_one_worker());
+    cells
 }
 
 fn flows(group: &str, caller: Caller, shapes: &[(usize, usize)]) -> Vec<Cell> {
@@ -180,6 +212,110 @@ fn rest() -> Vec<Cell> {
     cells
 }
 
+fn manners() -> Vec<Cell> {
+    [lateness(), fairness(), idle_cpu(), mailboxes()].concat()
+}
+
+fn manners_cell(name: &str, kind: Manners) -> Cell {
+    let cell = cell("manners", Workload::Manners(kind)).named(name);
+    cell.against(&["crossbeam", "flume", "tokio"])
+        .measured_in(Unit::Microseconds)
+}
+
+fn lateness() -> Vec<Cell> {
+    let mut cells = Vec::new();
+    for (name, of) in [("timer", Bystander::Timer), ("socket", Bystander::Socket)] {
+        for tokio_workers in [1, 2] {
+            for micros in [0, 2, 20] {
+                let name = format!("lateness/{name}/workers-{tokio_workers}/work-{micros}us");
+                let work = Duration::from_micros(micros);
+                cells.push(Cell {
+                    capacity: Some(1024),
+                    channels: tokio_workers,
+                    tokio_workers,
+                    mark: Some(Mark::Relative {
+                        peer: "tokio",
+                        times: 2.0,
+                        slack: 200.0,
+                    }),
+                    ..manners_cell(&name, Manners::Lateness { of, work })
+                });
+            }
+        }
+    }
+    cells
+}
+
+fn fairness() -> Vec<Cell> {
+    let mut cells = Vec::new();
+    for (name, percentile) in [("send-wait/median", 50), ("send-wait/worst", 100)] {
+        let cell = manners_cell(name, Manners::SendWait { percentile });
+        let cell = cell.at(Some(64)).aiming_at(Mark::times(3.0, "tokio"));
+        cells.extend([10, 100, 1000].map(|producers| cell.clone().between(producers, 1)));
+    }
+    let share = manners_cell("least-share", Manners::LeastShare).measured_in(Unit::Share);
+    cells.push(
+        share
+            .at(Some(64))
+            .between(64, 1)
+            .aiming_at(Mark::AtLeast(0.25)),
+    );
+    let reply = manners_cell("reply-p99", Manners::ReplyLatency { percentile: 99 });
+    let reply = reply.at(Some(64)).aiming_at(Mark::times(1.25, "tokio"));
+    cells.extend([1, 8].map(|clients| reply.clone().between(clients, 1)));
+    cells
+}
+
+fn idle_cpu() -> Vec<Cell> {
+    let mut cells = Vec::new();
+    let mut add = |name: String, kind, mark| {
+        cells.push(Cell {
+            // Roomy enough that the sender keeps its pace.
+            capacity: Some(1024),
+            ..manners_cell(&name, kind).aiming_at(mark)
+        });
+    };
+    for (name, caller) in CALLERS {
+        for per_second in [1_000, 20_000, 100_000] {
+            for (pattern, burst) in [("even", 1), ("bursts-of-8", 8)] {
+                let name = format!("cpu/{name}/{per_second}-a-second/{pattern}");
+                let kind = Manners::Cpu(caller, Pace { per_second, burst });
+                add(name, kind, Mark::times(2.0, "flume"));
+            }
+        }
+    }
+    for (channels, per_second) in [(64, 20_000), (1000, 2_000)] {
+        let name = format!("cpu/select/{channels}-channels/{per_second}-a-second");
+        let pace = Pace {
+            per_second,
+            burst: 1,
+        };
+        add(
+            name,
+            Manners::SelectCpu { channels, pace },
+            Mark::times(1.0, "crossbeam"),
+        );
+    }
+    cells
+}
+
+fn mailboxes() -> Vec<Cell> {
+    let mut cells = Vec::new();
+    for (name, payload, mark) in [
+        ("mailbox/8-bytes", Payload::Word, Mark::AtMost(2048.0)),
+        (
+            "mailbox/64-bytes",
+            Payload::Bytes64,
+            Mark::times(1.0, "tokio"),
+        ),
+    ] {
+        let cell = manners_cell(name, Manners::Mailbox(payload));
+        let cell = cell.measured_in(Unit::Bytes).aiming_at(mark);
+        cells.extend([Some(128), None].map(|capacity| cell.clone().at(capacity)));
+    }
+    cells
+}
+
 fn features() -> Vec<Cell> {
     let mut cells = Vec::new();
     for (name, syntax) in SELECTS {
@@ -196,7 +332,7 @@ fn features() -> Vec<Cell> {
         }
     }
     cells.push(cell("features/oneshot/alone", Workload::Oneshot).against(&["tokio"]));
-    // The same channel carries the requests for both, so only the reply differs.
+    // tokio's mpsc carries the requests for both competitors, so only the reply's channel differs.
     for clients in [1, 8] {
         let cell = cell("features/oneshot/tasks", Workload::RequestReply);
         cells.push(Cell {
@@ -236,27 +372,16 @@ fn programs() -> Vec<Cell> {
                 .working(),
         );
     }
-    let one_worker = [
-        flow("programs/one-worker/flow", Tasks)
-            .at(Some(16))
-            .between(1, 1),
-        flow("programs/one-worker/flow", Tasks)
-            .at(Some(100))
-            .between(4, 1),
-        cell("programs/one-worker/ping-pong", Workload::PingPong(Tasks)).at(Some(1)),
-        cell("programs/one-worker/request-reply", Workload::RequestReply)
-            .at(Some(16))
-            .between(4, 1),
-    ];
-    cells.extend(one_worker.map(Cell::on_one_worker));
+    let requests = cell("programs/one-worker/request-reply", Workload::RequestReply);
+    cells.push(requests.at(Some(16)).between(4, 1).on_one_worker());
     cells
 }
 
 fn hostile() -> Vec<Cell> {
     let mut cells = Vec::new();
-    for (name, surroundings) in [
-        ("hostile/one-core", Surroundings::OneCore),
-        ("hostile/hogs", Surroundings::Hogs),
+    for (name, environment) in [
+        ("hostile/one-core", Environment::OneCore),
+        ("hostile/hogs", Environment::Hogs),
     ] {
         for capacity in [Some(0), Some(1), Some(64), None] {
             let kinds = [
@@ -267,7 +392,7 @@ fn hostile() -> Vec<Cell> {
                     .named("ping-pong"),
             ];
             cells.extend(kinds.map(|cell| Cell {
-                surroundings,
+                environment,
                 ..cell.against(&["mutex"])
             }));
         }
@@ -349,7 +474,7 @@ fn memory() -> Vec<Cell> {
             steady.push(flow("memory/flow", caller).named(name).at(capacity));
         }
     }
-    // In these two, the receiver goes to sleep for every message.
+    // In the `wait` cells, the receiver goes to sleep for every message.
     for capacity in [Some(0), Some(64)] {
         steady.extend([
             cell("memory/wait/threads", Workload::Paced(Threads)).at(capacity),

@@ -1,4 +1,4 @@
-//! The machine: how far apart its cores are, and how to make it a hard place to run.
+//! The machine: the latency between its cores, and running a workload with scarce CPU time.
 
 use std::hint::spin_loop;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,7 +9,7 @@ use std::time::Instant;
 use core_affinity::CoreId;
 use crossbeam_utils::CachePadded;
 
-use crate::cell::Surroundings;
+use crate::cell::Environment;
 use crate::stats::median;
 
 /// Cores that share a last-level cache pass a line there and back in 50 to 100 ns. Others take
@@ -23,7 +23,7 @@ pub enum Distance {
 }
 
 impl Distance {
-    /// The distance between the first two cores at this moment. A lone core is near itself.
+    /// The distance between the first two cores at this moment. With one core, it is `Near`.
     pub fn probe() -> Self {
         match cache_line_round_trip() {
             Some(nanos) if nanos > FAR_NANOS => Self::Far,
@@ -71,11 +71,11 @@ pub fn cache_line_round_trip() -> Option<f64> {
     })
 }
 
-/// Runs `job`, and the threads that it starts, in the given surroundings.
-pub fn within<R: Send>(surroundings: Surroundings, job: impl FnOnce() -> R + Send) -> R {
+/// Runs `job`, and the threads that it starts, in the given environment.
+pub fn within<R: Send>(environment: Environment, job: impl FnOnce() -> R + Send) -> R {
     let done = CachePadded::new(AtomicBool::new(false));
     thread::scope(|scope| {
-        if surroundings == Surroundings::Hogs {
+        if environment == Environment::Hogs {
             for core in cores() {
                 let done = &done;
                 scope.spawn(move || {
@@ -87,7 +87,7 @@ pub fn within<R: Send>(surroundings: Surroundings, job: impl FnOnce() -> R + Sen
             }
         }
         let runner = scope.spawn(|| {
-            if surroundings == Surroundings::OneCore {
+            if environment == Environment::OneCore {
                 let confined = cores().pop().is_some_and(core_affinity::set_for_current);
                 assert!(confined, "this system cannot confine a thread to one core");
             }

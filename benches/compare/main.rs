@@ -2,7 +2,7 @@
 //!
 //! A *cell* is one workload at one capacity. Its *ratio* is the best peer's time divided by ours,
 //! and a group's *score* is the geometric mean of its ratios, so 1.0 means level with whichever
-//! peer wins each cell.
+//! peer wins each cell. A cell of the `manners` group has a *mark* to reach instead of a ratio.
 //!
 //! Every sample is short, lasts a fixed time, runs in a fresh process, and checks the count and
 //! checksum of what arrived. The competitors take turns within each round. The time a cache line
@@ -10,7 +10,7 @@
 //! the winners change with it: only samples taken at the same distance are compared.
 //!
 //! To add a competitor, give it an adapter in [`adapters`] and a line in [`competitors`]. To add a
-//! group, list its cells in [`groups`].
+//! group, list its cells in [`groups`], and say in [`report`] how much of it to publish.
 
 mod adapters;
 mod allocator;
@@ -18,6 +18,7 @@ mod cell;
 mod competitors;
 mod groups;
 mod machine;
+mod mark;
 mod options;
 mod report;
 mod rounds;
@@ -46,12 +47,15 @@ fn run() -> Result<(), Box<dyn Error>> {
         Mode::Help => print!("{}", options::HELP),
         Mode::List => {
             for cell in options.select(groups::all())? {
-                let names: Vec<_> = options.entrants(&cell).collect();
-                println!("{:<52}{}", cell.name, names.join(" "));
+                let names: Vec<_> = options.competitors(&cell).collect();
+                println!("{:<60}{}", cell.name, names.join(" "));
             }
         }
         Mode::Sample { cell, competitor } => {
-            println!("{}", sample::take_here(cell, competitor, options.length)?);
+            println!(
+                "{}",
+                sample::take_in_process(cell, competitor, options.length)?
+            );
         }
         Mode::Compare => compare(&options)?,
     }

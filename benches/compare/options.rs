@@ -7,7 +7,7 @@ use std::time::Duration;
 use lexopt::prelude::*;
 
 use crate::cell::Cell;
-use crate::competitors;
+use crate::{competitors, report};
 
 pub const HELP: &str = "\
 Usage: cargo bench --bench compare -- [OPTIONS] [FILTER...]
@@ -19,7 +19,8 @@ Runs the cells that match any FILTER, or all of them. A filter that begins a cel
   --with A,B         run these peers only (`--with none` runs segchan alone)
   --rounds N         samples of each competitor in each cell [default: 5]
   --millis N         length of a sample [default: 15]
-  --publish FOLDER   also write FOLDER/results.md and FOLDER/charts/*.svg
+  --publish FOLDER   also write FOLDER/results.md, and replace all of FOLDER/charts/*.svg;
+                     with no FILTER, run only the groups that the page shows
   --sample CELL NAME take one sample in this process, for a profiler
 ";
 
@@ -78,7 +79,11 @@ impl Options {
 
     /// The cells that the filters ask for, in their given order.
     pub fn select(&self, cells: Vec<Cell>) -> Result<Vec<Cell>, String> {
-        let mut wanted = vec![self.filters.is_empty(); cells.len()];
+        let by_default = |cell: &Cell| {
+            self.filters.is_empty()
+                && (self.publish.is_none() || report::is_published(cell.group()))
+        };
+        let mut wanted: Vec<_> = cells.iter().map(by_default).collect();
         for filter in &self.filters {
             if !cells.iter().any(|cell| cell.name.contains(filter)) {
                 return Err(format!("no cell matches `{filter}`; --list names them all"));
@@ -93,7 +98,7 @@ impl Options {
     }
 
     /// Who runs in `cell`: its subject, then the chosen peers that support it.
-    pub fn entrants(&self, cell: &Cell) -> impl Iterator<Item = &'static str> {
+    pub fn competitors(&self, cell: &Cell) -> impl Iterator<Item = &'static str> {
         let peers = cell.peers.iter().copied().filter(|&peer| {
             let chosen = self.peers.as_ref();
             chosen.is_none_or(|names| names.iter().any(|name| name == peer))

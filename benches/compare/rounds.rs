@@ -6,7 +6,7 @@ use crate::cell::{Cell, Unit};
 use crate::options::Options;
 use crate::sample::{self, Sample};
 
-/// Tries at a sample during which the cores stay at one distance.
+/// How often a timed sample is tried, if the distance between the cores changes while it runs.
 const ATTEMPTS: usize = 3;
 
 pub struct Results {
@@ -17,43 +17,42 @@ pub struct Results {
 pub struct Record {
     pub cell: Cell,
     /// The subject first.
-    pub entrants: Vec<Entrant>,
+    pub competitors: Vec<Competitor>,
 }
 
-pub struct Entrant {
+pub struct Competitor {
     pub name: &'static str,
     pub samples: Vec<Sample>,
-    /// It hung or crashed in this cell, and is not run there again.
+    /// Whether a sample hung or crashed. The competitor then takes no more in this cell.
     pub failed: bool,
 }
 
 /// Each round visits every cell, so that a noisy second spoils one sample of many cells and not
 /// every sample of one. Within a cell, a different competitor goes first each round.
 pub fn run(cells: Vec<Cell>, options: &Options) -> Results {
-    let entrant = |name| Entrant {
+    let competitor = |name| Competitor {
         name,
         samples: Vec::new(),
         failed: false,
     };
     let records = cells.into_iter().map(|cell| {
-        let entrants = options.entrants(&cell).map(entrant).collect();
-        Record { cell, entrants }
+        let competitors = options.competitors(&cell).map(competitor).collect();
+        Record { cell, competitors }
     });
     let mut records: Vec<_> = records.collect();
     let mut failures = Vec::new();
     let start = Instant::now();
     for round in 0..options.rounds {
-        for Record { cell, entrants } in &mut records {
-            // Sizes are the same every time.
-            if round > 0 && matches!(cell.unit, Unit::Bytes | Unit::Percent) {
+        for Record { cell, competitors } in &mut records {
+            if round > 0 && cell.unit.is_size() {
                 continue;
             }
-            let count = entrants.len();
+            let count = competitors.len();
             for turn in 0..count {
-                let entrant = &mut entrants[(round + turn) % count];
-                if let Err(error) = entrant.take_turn(cell, options) {
-                    entrant.failed = true;
-                    failures.push(format!("{} in {}: {error}", entrant.name, cell.name));
+                let competitor = &mut competitors[(round + turn) % count];
+                if let Err(error) = competitor.take_turn(cell, options) {
+                    competitor.failed = true;
+                    failures.push(format!("{} in {}: {error}", competitor.name, cell.name));
                 }
             }
         }
@@ -67,13 +66,13 @@ pub fn run(cells: Vec<Cell>, options: &Options) -> Results {
     Results { records, failures }
 }
 
-impl Entrant {
+impl Competitor {
     fn take_turn(&mut self, cell: &Cell, options: &Options) -> std::io::Result<()> {
         if self.failed {
             return Ok(());
         }
         for _ in 0..ATTEMPTS {
-            let sample = sample::take_apart(cell, self.name, options.length)?;
+            let sample = sample::take_in_child(cell, self.name, options.length)?;
             if sample.distance.is_some() || cell.unit != Unit::Nanoseconds {
                 self.samples.push(sample);
                 break;

@@ -12,7 +12,7 @@ use crate::workloads::Reading;
 use crate::{allocator, competitors, groups};
 
 /// How much longer than its length a sample may take before it counts as hung.
-const PATIENCE: Duration = Duration::from_secs(10);
+const HANG_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Sample {
     pub reading: Reading,
@@ -21,27 +21,28 @@ pub struct Sample {
 }
 
 /// Takes a sample in this process.
-pub fn take_here(cell: &str, competitor: &str, length: Duration) -> Result<Sample, String> {
+pub fn take_in_process(cell: &str, competitor: &str, length: Duration) -> Result<Sample, String> {
     let cells = groups::all();
     let found = cells.iter().find(|known| known.name == cell);
     let cell = found.ok_or_else(|| format!("there is no cell `{cell}`"))?;
     let run = competitors::find(competitor, cell)
         .ok_or_else(|| format!("`{competitor}` does not run {}", cell.name))?;
     exit_on_panic();
-    if cell.unit != Unit::Nanoseconds {
+    if cell.unit == Unit::Allocations || cell.unit.is_size() {
         allocator::start_counting();
     }
     let before = Distance::probe();
-    let reading = machine::within(cell.surroundings, || {
+    let reading = machine::within(cell.environment, || {
         // crossfire asks its users for this call, which stops it spinning on a single core.
         crossfire::detect_backoff_cfg();
-        run(cell, length * cell.stretch())
+        run(cell, length * cell.length_factor())
     });
     let distance = (Distance::probe() == before).then_some(before);
     Ok(Sample { reading, distance })
 }
 
-/// Otherwise the rest of a crew would wait for the member that panicked, and look hung.
+/// Ends the process on any panic. The other workers would wait for the one that panicked, and the
+/// sample would look hung.
 fn exit_on_panic() {
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
@@ -51,7 +52,7 @@ fn exit_on_panic() {
 }
 
 /// Takes a sample in a fresh process, which is killed if it hangs.
-pub fn take_apart(cell: &Cell, competitor: &str, length: Duration) -> io::Result<Sample> {
+pub fn take_in_child(cell: &Cell, competitor: &str, length: Duration) -> io::Result<Sample> {
     let mut child = Command::new(env::current_exe()?)
         .args(["--sample", &cell.name, competitor])
         .args(["--millis", &length.as_millis().to_string()])
@@ -63,7 +64,7 @@ pub fn take_apart(cell: &Cell, competitor: &str, length: Duration) -> io::Result
         let mut line = String::new();
         finished.send(stdout.read_to_string(&mut line).map(|_| line))
     });
-    let Ok(line) = output.recv_timeout(length * cell.stretch() + PATIENCE) else {
+    let Ok(line) = output.recv_timeout(length * cell.length_factor() + HANG_TIMEOUT) else {
         child.kill()?;
         child.wait()?;
         return Err(io::Error::other("hung, and was killed"));

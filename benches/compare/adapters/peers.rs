@@ -131,3 +131,25 @@ pub mod tachyonix {
         try_recv: |rx| rx.try_recv().ok();
     }
 }
+
+pub mod rapidfire {
+    use crate::adapters::namesakes::prelude::*;
+
+    pub fn entry(cell: &Cell) -> Option<Run> {
+        for_tasks::<Any, TokioOneshot>(cell)
+    }
+
+    channel! {
+        Any: rapidfire::Sender<T>, rapidfire::Receiver<T>;
+        supports: |cell| cell.capacity != Some(0);
+        open: |capacity| capacity.map_or_else(rapidfire::unbounded, rapidfire::bounded);
+        share: Clone::clone;
+    }
+
+    suspending! {
+        Any;
+        send: |tx, value| tx.send(value);
+        recv: |rx| rx.recv();
+        try_recv: |rx| rx.try_recv().ok();
+    }
+}

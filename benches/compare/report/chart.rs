@@ -2,7 +2,6 @@
 
 use super::table::Table;
 use super::text::number;
-use crate::machine::Distance;
 
 const WIDTH: f64 = 840.0;
 const MARGIN: f64 = 20.0;
@@ -103,40 +102,36 @@ pub fn ratios(table: &Table<'_>) -> Option<String> {
     Some(canvas.finish(bottom + 32.0, &title, subtitle))
 }
 
-/// Everyone's score in the three main groups, a line of panels for each distance.
-pub fn scores(tables: &[Table<'_>]) -> Option<String> {
-    const GROUPS: [&str; 3] = ["threads", "tasks", "rest"];
-    const PANEL: f64 = (WIDTH - MARGIN) / GROUPS.len() as f64;
+/// Everyone's score in the main groups: a panel for each, in two columns.
+pub fn scores(tables: &[&Table<'_>]) -> Option<String> {
+    const GROUPS: [&str; 4] = ["loaded", "tasks", "threads", "rest"];
+    const COLUMNS: usize = 2;
+    const PANEL: f64 = (WIDTH - MARGIN) / COLUMNS as f64;
     const NAMES: f64 = 98.0;
-    const LONGEST_BAR: f64 = PANEL - NAMES - 52.0;
+    const MAX_BAR: f64 = PANEL - NAMES - 52.0;
 
     let mut panels = Vec::new();
-    for table in tables {
-        let column = GROUPS.iter().position(|&group| group == table.group);
-        // A score over a few of the cells would say little about the group.
-        let score = table.score().filter(|score| 2 * score.cells > table.cells);
-        if let (Some(column), Some(score)) = (column, score) {
+    for group in GROUPS {
+        let table = tables.iter().find(|table| table.group == group);
+        if let Some((table, score)) = table.and_then(|table| Some((table, table.score()?))) {
             let mut bars = table.peer_scores();
             bars.insert(0, ("segchan", score));
             bars.sort_by(|(_, a), (_, b)| b.value.total_cmp(&a.value));
-            panels.push((table, column, bars));
+            panels.push((table, bars));
         }
     }
     let highest = panels
         .iter()
-        .map(|(.., bars)| bars[0].1.value)
+        .map(|(_, bars)| bars[0].1.value)
         .reduce(f64::max)?;
-    let scale = LONGEST_BAR / highest;
+    let scale = MAX_BAR / highest;
 
     let mut canvas = Canvas::default();
     let mut bottom = 56.0;
-    for distance in [Distance::Near, Distance::Far] {
+    for line_of_panels in panels.chunks(COLUMNS) {
         let top = bottom + 36.0;
-        for (table, column, bars) in &panels {
-            if table.distance != Some(distance) {
-                continue;
-            }
-            let left = MARGIN + PANEL * *column as f64;
+        for (column, (table, bars)) in line_of_panels.iter().enumerate() {
+            let left = MARGIN + PANEL * column as f64;
             let end = top + LINE * bars.len() as f64;
             canvas.heading(left, top - 14.0, 13, &format!("{} cores", table.title()));
             for (line, (name, score)) in bars.iter().enumerate() {

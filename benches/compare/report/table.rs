@@ -3,18 +3,16 @@
 use crate::cell::{Cell, Unit};
 use crate::competitors;
 use crate::machine::Distance;
-use crate::rounds::Record;
+use crate::rounds::{Competitor, Record};
 use crate::stats::{geometric_mean, median};
 use crate::workloads::Reading;
 
 pub struct Table<'a> {
     pub group: &'a str,
-    /// `None` for figures that are not times.
+    /// `None` in a group that has no ratios, whose samples are pooled.
     pub distance: Option<Distance>,
     pub rows: Vec<Row<'a>>,
-    /// The CPU time alone, for the cells that measure it.
-    pub cpu_rows: Vec<Row<'a>>,
-    /// The group's cells in this run, whether or not they were seen at this distance.
+    /// The group's cells in this run, whether or not they were sampled at this distance.
     pub cells: usize,
 }
 
@@ -24,20 +22,45 @@ pub struct Row<'a> {
     pub peers: Vec<(&'static str, Figure)>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Figure {
-    Median(f64),
+    Median(Reading),
     /// No sample fell at this distance.
-    Unseen,
+    Unsampled,
     Failed,
 }
 
 impl Figure {
-    pub fn value(self) -> Option<f64> {
-        match self {
-            Self::Median(value) => Some(value),
-            Self::Unseen | Self::Failed => None,
+    fn of(competitor: &Competitor, distance: Option<Distance>) -> Self {
+        let samples = competitor.samples.iter();
+        let alike = samples.filter(|sample| distance.is_none() || sample.distance == distance);
+        let readings = alike.map(|sample| sample.reading);
+        let cpu_nanos = median(
+            readings
+                .clone()
+                .filter_map(|reading| reading.cpu_nanos)
+                .collect(),
+        );
+        match median(readings.map(|reading| reading.value).collect()) {
+            _ if competitor.failed => Self::Failed,
+            Some(value) => Self::Median(Reading { value, cpu_nanos }),
+            None => Self::Unsampled,
         }
+    }
+
+    fn reading(self) -> Option<Reading> {
+        match self {
+            Self::Median(reading) => Some(reading),
+            Self::Unsampled | Self::Failed => None,
+        }
+    }
+
+    pub fn value(self) -> Option<f64> {
+        Some(self.reading()?.value)
+    }
+
+    fn cpu_nanos(self) -> Option<f64> {
+        self.reading()?.cpu_nanos
     }
 }
 
@@ -49,17 +72,11 @@ pub fn tabulate(records: &[Record]) -> Vec<Table<'_>> {
             _ => &[None],
         };
         for &distance in distances {
-            let rows = |pick: fn(Reading) -> Option<f64>| -> Vec<_> {
-                group
-                    .iter()
-                    .filter_map(|record| Row::new(record, distance, pick))
-                    .collect()
-            };
+            let rows = group.iter().filter_map(|record| Row::new(record, distance));
             let table = Table {
                 group: group[0].cell.group(),
                 distance,
-                rows: rows(|reading| Some(reading.value)),
-                cpu_rows: rows(|reading| reading.cpu_nanos),
+                rows: rows.collect(),
                 cells: group.len(),
             };
             if !table.rows.is_empty() {
@@ -71,24 +88,14 @@ pub fn tabulate(records: &[Record]) -> Vec<Table<'_>> {
 }
 
 impl<'a> Row<'a> {
-    /// `None` unless the subject was measured at this distance.
-    fn new(
-        record: &'a Record,
-        distance: Option<Distance>,
-        pick: fn(Reading) -> Option<f64>,
-    ) -> Option<Self> {
-        let mut figures = record.entrants.iter().map(|entrant| {
-            let samples = entrant.samples.iter();
-            let alike = samples.filter(|sample| distance.is_none() || sample.distance == distance);
-            let figure = match median(alike.filter_map(|sample| pick(sample.reading)).collect()) {
-                _ if entrant.failed => Figure::Failed,
-                Some(value) => Figure::Median(value),
-                None => Figure::Unseen,
-            };
-            (entrant.name, figure)
-        });
-        let (_, ours) = figures.next()?;
-        ours.value()?;
+    /// `None` if the subject has no sample at this distance.
+    fn new(record: &'a Record, distance: Option<Distance>) -> Option<Self> {
+        let competitors = record.competitors.iter();
+        let mut figures =
+            competitors.map(|competitor| (competitor.name, Figure::of(competitor, distance)));
+        let (_, ours) = figures
+            .next()
+            .filter(|(_, ours)| !matches!(ours, Figure::Unsampled))?;
         Some(Self {
             cell: &record.cell,
             ours,
@@ -111,12 +118,12 @@ impl<'a> Row<'a> {
         measured.min_by(|(_, a), (_, b)| a.total_cmp(b))
     }
 
-    /// Whether every peer was seen at this distance. If not, the best may be the one missing, so
+    /// Whether every peer was sampled at this distance. If not, the best may be the one missing, so
     /// the row stays out of the score.
     pub fn is_complete(&self) -> bool {
         self.peers
             .iter()
-            .all(|&(_, figure)| figure != Figure::Unseen)
+            .all(|(_, figure)| !matches!(figure, Figure::Unsampled))
     }
 
     /// The best peer's time divided by `figure`.
@@ -130,9 +137,27 @@ impl<'a> Row<'a> {
     pub fn ratio(&self) -> Option<f64> {
         self.ratio_of(self.ours)
     }
+
+    /// The least CPU time of any peer, divided by ours.
+    fn cpu_ratio(&self) -> Option<f64> {
+        let peers = self
+            .peers
+            .iter()
+            .filter_map(|(_, figure)| figure.cpu_nanos());
+        Some(peers.reduce(f64::min)? / self.ours.cpu_nanos()?)
+    }
+
+    /// `None` if the cell has no mark, or the peer that its mark refers to has no figure.
+    pub fn meets_mark(&self) -> Option<bool> {
+        let mark = self.cell.mark?;
+        let Some(ours) = self.ours.value() else {
+            return Some(false);
+        };
+        mark.is_met(ours, |name| self.peer(name)?.value())
+    }
 }
 
-/// The geometric mean of the ratios in so many cells.
+/// The geometric mean of the ratios of `cells` cells.
 pub struct Score {
     pub value: f64,
     pub cells: usize,
@@ -146,14 +171,22 @@ impl Table<'_> {
         }
     }
 
+    pub fn complete_rows(&self) -> impl Iterator<Item = &Row<'_>> {
+        self.rows.iter().filter(|row| row.is_complete())
+    }
+
     pub fn scored_rows(&self) -> impl Iterator<Item = &Row<'_>> {
-        self.rows
-            .iter()
-            .filter(|row| row.is_complete() && row.ratio().is_some())
+        self.complete_rows().filter(|row| row.ratio().is_some())
     }
 
     pub fn score(&self) -> Option<Score> {
         self.score_of(|row| Some(row.ours))
+    }
+
+    /// The score by CPU time in place of wall time.
+    pub fn cpu_score(&self) -> Option<f64> {
+        let ratios: Vec<_> = self.scored_rows().filter_map(Row::cpu_ratio).collect();
+        geometric_mean(&ratios)
     }
 
     /// Each peer's score over the cells that it supports, best first. One that supports under a

@@ -1,15 +1,18 @@
 //! Tables for the terminal and for Markdown.
 
 use super::table::{Figure, Row, Table};
-use crate::cell::Unit;
+use crate::cell::{Cell, Unit};
 use crate::competitors;
+use crate::workloads::Reading;
 
-pub const LEGEND: &str = "A blank is a cell that the peer does not support. `?` is a peer not seen \
-                          at that distance:\nthe ratio is then in brackets, \
-                          and left out of the score.";
+pub const LEGEND: &str = "\
+Figures are medians. Unless a row names its unit, they are nanoseconds for each message or round trip:
+wall time, and in brackets the process's CPU time (in a paced cell, the receiving side's). A ratio is the
+best peer's wall time divided by ours, and a score is the geometric mean of a group's ratios, so above 1
+is a win. A blank is a cell that the peer does not support.";
 
-pub const CPU_TITLE: &str =
-    "The receiver's CPU time for each paced message (the best peer is one that parks at once)";
+const UNSAMPLED_LEGEND: &str = "\
+`?` is a peer with no sample at that distance: the ratio is then in brackets, and left out of the score.";
 
 /// A header line, then the body. The first column is aligned left and the others right.
 pub struct Grid(Vec<Vec<String>>);
@@ -48,71 +51,97 @@ impl Grid {
 pub fn plain_text(tables: &[Table<'_>]) -> String {
     let mut text = String::new();
     for table in tables {
-        text += &format!("\n== {} ==\n{}", table.title(), cells(table).plain());
-        if let Some(cpu) = cpu(table) {
-            text += &format!("\n{CPU_TITLE}:\n{}", cpu.plain());
-        }
+        let rows: Vec<_> = table.rows.iter().collect();
+        text += &format!(
+            "\n== {} ==\n{}",
+            table.title(),
+            cells(&rows, |_| true).plain()
+        );
+        text.extend(marks_met(table).map(|summary| summary + "\n"));
     }
     if tables.iter().any(|table| table.score().is_some()) {
         text += &format!("\n== scores ==\n{}", scores(tables).plain());
     }
-    text + &format!("\nMedians, in ns per message or round trip unless marked.\n{LEGEND}\n")
+    text + &format!("\n{LEGEND}\n{UNSAMPLED_LEGEND}\n")
 }
 
-pub fn cells(table: &Table<'_>) -> Grid {
-    grid(&table.rows)
+/// A sentence that counts the marks met, for a table that has marks.
+pub fn marks_met(table: &Table<'_>) -> Option<String> {
+    let verdicts: Vec<_> = table.rows.iter().filter_map(Row::meets_mark).collect();
+    let met = verdicts.iter().filter(|&&met| met).count();
+    (!verdicts.is_empty()).then(|| format!("{met} of {} marks are met.", verdicts.len()))
 }
 
-pub fn cpu(table: &Table<'_>) -> Option<Grid> {
-    (!table.cpu_rows.is_empty()).then(|| grid(&table.cpu_rows))
-}
-
-fn grid(rows: &[Row<'_>]) -> Grid {
-    let present = |name: &&str| rows.iter().any(|row| row.peer(name).is_some());
+/// A line for each row, with a column for each peer that `shows` accepts.
+pub fn cells(rows: &[&Row<'_>], shows: impl Fn(&str) -> bool) -> Grid {
+    let present = |name: &&str| shows(name) && rows.iter().any(|row| row.peer(name).is_some());
     let peers: Vec<_> = competitors::names().filter(present).collect();
-    let rated = rows.iter().any(|row| row.ratio().is_some());
+    let has_ratios = rows.iter().any(|row| row.ratio().is_some());
+    let has_marks = rows.iter().any(|row| row.cell.mark.is_some());
 
-    let mut header = vec!["cell", if peers.is_empty() { "measured" } else { "ours" }];
-    header.extend(
-        rated
-            .then_some(["ratio", "best peer"])
-            .into_iter()
-            .flatten(),
-    );
+    let mut header = vec!["cell", "ours"];
+    if has_ratios {
+        header.extend(["ratio", "best peer"]);
+    }
     header.extend(&peers);
+    if has_marks {
+        header.extend(["mark", "met"]);
+    }
     let mut lines = vec![header.into_iter().map(String::from).collect()];
     for row in rows {
-        let unit = match row.cell.unit {
-            Unit::Nanoseconds => "",
-            Unit::Allocations => " (allocations per 1,000 messages)",
-            Unit::Bytes => " (bytes)",
-            Unit::Percent => " (% of the peak)",
-        };
-        let mut line = vec![format!("{}{unit}", row.cell.label()), figure(row.ours)];
-        if rated {
+        let of_peer = |name: &str| row.peer(name).map(figure).unwrap_or_default();
+        let mut line = vec![label(row.cell), figure(row.ours)];
+        if has_ratios {
             line.push(match row.ratio() {
                 Some(ratio) if row.is_complete() => format!("{ratio:.2}"),
                 Some(ratio) => format!("({ratio:.2})"),
                 None => String::new(),
             });
-            line.push(row.best_peer().map_or("", |(name, _)| name).to_owned());
+            line.push(match row.best_peer() {
+                Some((name, _)) if peers.contains(&name) => name.to_owned(),
+                Some((name, _)) => format!("{name} {}", of_peer(name)),
+                None => String::new(),
+            });
         }
-        line.extend(
-            peers
-                .iter()
-                .map(|name| row.peer(name).map(figure).unwrap_or_default()),
-        );
+        line.extend(peers.iter().map(|name| of_peer(name)));
+        if has_marks {
+            line.push(
+                row.cell
+                    .mark
+                    .map(|mark| mark.to_string())
+                    .unwrap_or_default(),
+            );
+            line.push(
+                row.meets_mark()
+                    .map_or("", |met| if met { "yes" } else { "NO" })
+                    .into(),
+            );
+        }
         lines.push(line);
     }
     Grid(lines)
 }
 
-pub fn scores(tables: &[Table<'_>]) -> Grid {
+fn label(cell: &Cell) -> String {
+    let unit = match cell.unit {
+        Unit::Nanoseconds => "",
+        Unit::Microseconds => " (µs)",
+        Unit::Share => " (of the mean)",
+        Unit::Allocations => " (allocations per 1,000 messages)",
+        Unit::Bytes => " (bytes)",
+        Unit::Percent => " (% of the peak)",
+    };
+    format!("{}{unit}", cell.label())
+}
+
+/// A line for each table that has a score.
+pub fn scores<'a>(tables: impl IntoIterator<Item = &'a Table<'a>>) -> Grid {
     let header = [
         "group",
         "score",
+        "by CPU time",
         "cells",
-        "lowest ratio",
+        "worst cell",
         "best peers' scores",
     ];
     let mut lines = vec![header.map(String::from).into()];
@@ -131,6 +160,10 @@ pub fn scores(tables: &[Table<'_>]) -> Grid {
         lines.push(vec![
             table.title(),
             format!("{:.2}", score.value),
+            table
+                .cpu_score()
+                .map(|score| format!("{score:.2}"))
+                .unwrap_or_default(),
             format!("{} of {}", score.cells, table.cells),
             format!("{label} {lowest:.2}"),
             peers.join(", "),
@@ -141,8 +174,17 @@ pub fn scores(tables: &[Table<'_>]) -> Grid {
 
 fn figure(figure: Figure) -> String {
     match figure {
-        Figure::Median(value) => number(value),
-        Figure::Unseen => "?".into(),
+        Figure::Median(Reading {
+            value,
+            cpu_nanos: None,
+        }) => number(value),
+        Figure::Median(Reading {
+            value,
+            cpu_nanos: Some(cpu),
+        }) => {
+            format!("{} ({})", number(value), number(cpu))
+        }
+        Figure::Unsampled => "?".into(),
         Figure::Failed => "failed".into(),
     }
 }

@@ -1,4 +1,4 @@
-//! What the machine and the runtime charge for the things that channels are made of.
+//! Lower bounds: the cost of the instructions and wake-ups that any channel needs.
 
 use std::hint::{black_box, spin_loop};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -11,7 +11,7 @@ use crossbeam_utils::CachePadded;
 use futures::task::AtomicWaker;
 
 use super::Reading;
-use super::crew::Crew;
+use super::workers::Workers;
 use crate::cell::{Cell, Floor, Workload};
 use crate::machine;
 
@@ -50,8 +50,8 @@ fn repeat(length: Duration, operation: impl Fn()) -> Reading {
     (start.elapsed().as_nanos() as f64 / count).into()
 }
 
-/// Holds one id or 0 for a reader who sleeps. The id is all that passes, hence relaxed: the
-/// wake-up orders the store before the reader's next look.
+/// Holds one id, or 0, for a sleeping reader. Accesses are relaxed, since the id guards no other
+/// data and the wake-up orders the store before the reader's next load.
 #[derive(Default)]
 struct Mailbox {
     id: AtomicU64,
@@ -99,46 +99,46 @@ impl Mailbox {
 
 fn futex_round_trip(cell: &Cell, length: Duration) -> Reading {
     let [ping, pong] = &<[Mailbox; 2]>::default();
-    let mut crew = Crew::new(cell);
-    crew.thread(|ledger| {
+    let mut workers = Workers::new(cell);
+    workers.thread(|worker| {
         pong.thread.get_or_init(thread::current);
-        while let Some(id) = ledger.next() {
+        while let Some(id) = worker.next() {
             ping.post_to_thread(id);
-            ledger.receive(pong.park());
+            worker.receive(pong.park());
         }
         ping.post_to_thread(END);
     });
-    crew.thread(|_| {
+    workers.thread(|_| {
         ping.thread.get_or_init(thread::current);
         while let Some(id) = unless_end(ping.park()) {
             pong.post_to_thread(id);
         }
     });
-    crew.measure(length)
+    workers.measure(length)
 }
 
 fn tokio_wake_round_trip(cell: &Cell, length: Duration) -> Reading {
     let client = Arc::<[Mailbox; 2]>::default();
     let server = Arc::clone(&client);
-    let mut crew = Crew::new(cell);
-    crew.task(|mut ledger| async move {
+    let mut workers = Workers::new(cell);
+    workers.task(|mut worker| async move {
         let [ping, pong] = &*client;
-        while let Some(id) = ledger.next() {
+        while let Some(id) = worker.next() {
             ping.post_to_task(id);
             let answer = pong.suspend().await;
-            ledger.receive(answer);
+            worker.receive(answer);
         }
         ping.post_to_task(END);
-        ledger
+        worker
     });
-    crew.task(|ledger| async move {
+    workers.task(|worker| async move {
         let [ping, pong] = &*server;
         while let Some(id) = unless_end(ping.suspend().await) {
             pong.post_to_task(id);
         }
-        ledger
+        worker
     });
-    crew.measure(length)
+    workers.measure(length)
 }
 
 /// One producer, one consumer, no locked instruction and no sleeping. Each side releases its own
@@ -148,10 +148,10 @@ fn spsc_ring(cell: &Cell, length: Duration) -> Reading {
     let slots = &[const { AtomicU64::new(0) }; SLOTS];
     let [head, tail] = &<[CachePadded<AtomicUsize>; 2]>::default();
     let ended = &CachePadded::new(AtomicBool::new(false));
-    let mut crew = Crew::new(cell);
-    crew.thread(|ledger| {
+    let mut workers = Workers::new(cell);
+    workers.thread(|worker| {
         let (mut position, mut limit) = (0, SLOTS);
-        while let Some(id) = ledger.next() {
+        while let Some(id) = worker.next() {
             while position == limit {
                 spin_loop();
                 limit = head.load(Acquire) + SLOTS;
@@ -162,19 +162,19 @@ fn spsc_ring(cell: &Cell, length: Duration) -> Reading {
         }
         ended.store(true, Release);
     });
-    crew.thread(|ledger| {
+    workers.thread(|worker| {
         let mut position = 0;
         loop {
-            let last_look = ended.load(Acquire);
+            let had_ended = ended.load(Acquire);
             let limit = tail.load(Acquire);
-            (position..limit).for_each(|at| ledger.receive(slots[at % SLOTS].load(Relaxed)));
+            (position..limit).for_each(|at| worker.receive(slots[at % SLOTS].load(Relaxed)));
             position = limit;
             head.store(position, Release);
-            if last_look {
+            if had_ended {
                 break;
             }
             spin_loop();
         }
     });
-    crew.measure(length)
+    workers.measure(length)
 }

@@ -1,116 +1,127 @@
-//! A message now and then. Spinning shortens the delay and costs CPU time, so both count.
+//! A thread sends at a set pace, so the receiver is mostly idle. A receiver that spins shortens
+//! each message's delay and costs CPU time, so both are measured.
 
 use std::hint::spin_loop;
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use cpu_time::{ProcessTime, ThreadTime};
 
-use super::Reading;
-use super::crew::Crew;
-use crate::adapters::{Blocking, Suspending};
-use crate::cell::{Cell, Unit};
+use super::latencies::Latencies;
+use super::workers::Workers;
+use super::{Reading, select};
+use crate::adapters::{Blocking, Selecting, Suspending};
+use crate::cell::{Cell, Manners, Pace, Syntax, Unit, Workload};
 use crate::stats::median;
-
-const INTERVAL: Duration = Duration::from_micros(100);
 
 /// An id, and when it was sent.
 type Stamped = (u64, Instant);
 
-/// The nanoseconds that each message took. Only the receiver locks it during the sample.
-#[derive(Clone)]
-struct Delays(Arc<Mutex<Vec<f64>>>);
-
-impl Delays {
-    /// With room enough that recording does not allocate.
-    fn new(length: Duration) -> Self {
-        let room = 4 * length.div_duration_f64(INTERVAL) as usize;
-        Self(Arc::new(Mutex::new(Vec::with_capacity(room))))
+fn pace_of(cell: &Cell) -> Pace {
+    match cell.workload {
+        Workload::Manners(Manners::Cpu(_, pace) | Manners::SelectCpu { pace, .. }) => pace,
+        _ => Pace {
+            per_second: 10_000,
+            burst: 1,
+        },
     }
+}
 
-    fn record(&self, sent: Instant) {
-        let nanos = sent.elapsed().as_nanos() as f64;
-        self.0.lock().expect("no holder panics").push(nanos);
-    }
-
-    fn take(&self) -> Vec<f64> {
-        std::mem::take(&mut self.0.lock().expect("no holder panics"))
-    }
+/// A log with room for every message's delay, even if the sample overruns.
+fn delay_log(cell: &Cell, length: Duration) -> Latencies {
+    Latencies::with_capacity(4 * (length * pace_of(cell).per_second).as_secs() as usize)
 }
 
 pub fn to_thread<C: Blocking>(cell: &Cell, length: Duration) -> Reading {
     let (tx, mut rx) = C::open::<Stamped>(cell.capacity);
-    let put = Box::new(move |message| C::put(&tx, message));
-    pace(
-        cell,
-        length,
-        put,
-        Box::new(|crew, delays| {
-            crew.thread(move |ledger| {
-                while let Some((id, sent)) = C::take::<Stamped>(&mut rx) {
-                    delays.record(sent);
-                    ledger.receive(id);
-                }
-            });
-        }),
-    )
+    let (mut workers, delays) = (Workers::new(cell), delay_log(cell, length));
+    let log = delays.clone();
+    workers.thread(move |worker| {
+        while let Some((id, sent)) = C::take::<Stamped>(&mut rx) {
+            log.record(sent.elapsed());
+            worker.receive(id);
+        }
+    });
+    let put = Box::new(move |id| C::put(&tx, (id, Instant::now())));
+    in_unit(cell, send_paced(workers, cell, length, put), &delays)
 }
 
 pub fn to_task<C: Blocking + Suspending>(cell: &Cell, length: Duration) -> Reading {
     let (tx, rx) = C::open::<Stamped>(cell.capacity);
     let mut rx = C::task_rx(rx);
-    let put = Box::new(move |message| C::put(&tx, message));
-    pace(
-        cell,
-        length,
-        put,
-        Box::new(|crew, delays| {
-            crew.task(|mut ledger| async move {
-                while let Some((id, sent)) = C::recv::<Stamped>(&mut rx).await {
-                    delays.record(sent);
-                    ledger.receive(id);
-                }
-                ledger
-            });
-        }),
-    )
+    let (mut workers, delays) = (Workers::new(cell), delay_log(cell, length));
+    let log = delays.clone();
+    workers.task(|mut worker| async move {
+        while let Some((id, sent)) = C::recv::<Stamped>(&mut rx).await {
+            log.record(sent.elapsed());
+            worker.receive(id);
+        }
+        worker
+    });
+    let put = Box::new(move |id| C::put(&tx, (id, Instant::now())));
+    in_unit(cell, send_paced(workers, cell, length, put), &delays)
 }
 
-type AddReceiver = Box<dyn FnOnce(&mut Crew<'_>, Delays)>;
+pub fn to_select<C: Selecting>(cell: &Cell, length: Duration) -> Reading {
+    let Workload::Manners(Manners::SelectCpu { channels, .. }) = cell.workload else {
+        unreachable!("not a paced select cell")
+    };
+    let (senders, mut receivers): (Vec<_>, Vec<_>) =
+        (0..channels).map(|_| C::open::<u64>(cell.capacity)).unzip();
+    let mut workers = Workers::new(cell);
+    workers.thread(move |worker| {
+        C::select_each(Syntax::Builder, &receivers, |id| worker.receive(id));
+        select::drain::<C>(&mut receivers, worker);
+    });
+    let put = Box::new(move |id| C::put(&senders[id as usize % channels], id));
+    (send_paced(workers, cell, length, put).cpu_nanos / 1e3).into()
+}
 
-/// The sender spins on the clock, since a sleep cannot keep this pace. The receiving side's CPU
-/// time is therefore the process's less the sender's.
-fn pace(
+struct PacedRun {
+    /// What `Workers` measured.
+    reading: Reading,
+    /// The receiving side's CPU time for each message.
+    cpu_nanos: f64,
+}
+
+/// Adds the sender, and runs the sample. The sender spins on the clock, since a sleep cannot keep
+/// the pace. The receiving side's CPU time is therefore the process's less the sender's.
+fn send_paced(
+    workers: Workers<'_>,
     cell: &Cell,
     length: Duration,
-    put: Box<dyn Fn(Stamped) + Send>,
-    add_receiver: AddReceiver,
-) -> Reading {
-    let delays = Delays::new(length);
-    let mut cpu = Duration::ZERO;
-    let mut crew = Crew::new(cell);
-    add_receiver(&mut crew, delays.clone());
-    let receiving_cpu = &mut cpu;
-    crew.thread(move |ledger| {
+    put: Box<dyn Fn(u64) + Send>,
+) -> PacedRun {
+    let Pace { per_second, burst } = pace_of(cell);
+    let period = Duration::from_secs(1) * burst / per_second;
+    let mut cpu_nanos = 0.0;
+    let result = &mut cpu_nanos;
+    // Rebound with a shorter lifetime, so that the sender can borrow `cpu_nanos`.
+    let mut workers = workers;
+    workers.thread(move |worker| {
         let (process, sender) = (ProcessTime::now(), ThreadTime::now());
-        while let Some(id) = ledger.next() {
-            let now = Instant::now();
-            put((id, now));
-            while now.elapsed() < INTERVAL {
+        let mut due = Instant::now();
+        while let Some(id) = worker.next() {
+            put(id);
+            (1..burst).for_each(|_| put(worker.new_id()));
+            due += period;
+            while Instant::now() < due {
                 spin_loop();
             }
         }
-        *receiving_cpu = process.elapsed().saturating_sub(sender.elapsed());
+        let cpu = process.elapsed().saturating_sub(sender.elapsed());
+        *result = cpu.as_nanos() as f64 / worker.sent.count as f64;
     });
-    let reading = crew.measure(length);
-    if cell.unit != Unit::Nanoseconds {
-        return reading;
-    }
-    let delays = delays.take();
-    let cpu_nanos = cpu.as_nanos() as f64 / delays.len() as f64;
-    let value = median(delays).expect("a message") + cpu_nanos;
-    Reading {
-        value,
-        cpu_nanos: Some(cpu_nanos),
+    let reading = workers.measure(length);
+    PacedRun { reading, cpu_nanos }
+}
+
+fn in_unit(cell: &Cell, run: PacedRun, delays: &Latencies) -> Reading {
+    match cell.unit {
+        Unit::Nanoseconds => Reading {
+            value: median(delays.nanos()).expect("a message") + run.cpu_nanos,
+            cpu_nanos: Some(run.cpu_nanos),
+        },
+        Unit::Microseconds => (run.cpu_nanos / 1e3).into(),
+        _ => run.reading,
     }
 }

@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use super::Reading;
-use super::crew::Crew;
-use super::ledger::Tally;
+use super::worker::Totals;
+use super::workers::Workers;
 use crate::adapters::Queue;
 use crate::cell::{Cell, Script, Workload};
 
-/// Too many for a branch predictor to learn.
+/// The length of a random script: too long for a branch predictor to learn.
 const RANDOM_STEPS: usize = 1 << 16;
 
-/// Steps between looks at whether the time is up.
+/// Steps between two checks of the stop flag.
 const STRIDE: usize = 256;
 
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ pub fn follow_scripts<Q: Queue>(cell: &Cell, length: Duration) -> Reading {
         unreachable!("not a queue cell")
     };
     let queue = &Q::open(segment_len);
-    let mut prefilled = Tally::default();
+    let mut prefilled = Totals::default();
     if let Script::Random { mean_len } = script {
         for id in 0..mean_len as u64 {
             queue.offer(id);
@@ -38,28 +38,28 @@ pub fn follow_scripts<Q: Queue>(cell: &Cell, length: Duration) -> Reading {
         }
     }
 
-    let mut crew = Crew::new(cell);
+    let mut workers = Workers::new(cell);
     for thread in 0..cell.producers {
         let steps = match script {
             Script::Pairs => [Step::Offer, Step::Poll].repeat(STRIDE),
             Script::Random { mean_len } => random_walk(thread as u64, mean_len / cell.producers),
         };
-        crew.thread(move |ledger| {
+        workers.thread(move |worker| {
             for stride in steps.chunks(STRIDE).cycle() {
                 for step in stride {
                     match step {
-                        Step::Offer => queue.offer(ledger.issue()),
-                        Step::Poll => ledger.receive(queue.poll().expect("a value")),
+                        Step::Offer => queue.offer(worker.new_id()),
+                        Step::Poll => worker.receive(queue.poll().expect("a value")),
                     }
                 }
-                if !ledger.is_running() {
+                if !worker.is_running() {
                     break;
                 }
             }
         });
     }
 
-    let mut outcome = crew.run(length);
+    let mut outcome = workers.run(length);
     outcome.sent += prefilled;
     while let Some(id) = queue.poll() {
         outcome.received.add(id);
@@ -67,8 +67,8 @@ pub fn follow_scripts<Q: Queue>(cell: &Cell, length: Duration) -> Reading {
     outcome.checked()
 }
 
-/// Random steps that change the queue's length by at most `reach` either way, and in all by
-/// nothing. So the queue stays about its first length, and no poll finds it empty.
+/// Random steps that keep the queue within `reach` of its first length, and end at that length.
+/// So the script can repeat, and no poll finds the queue empty.
 fn random_walk(seed: u64, reach: usize) -> Vec<Step> {
     let mut random = fastrand::Rng::with_seed(seed);
     let mut steps = Vec::with_capacity(RANDOM_STEPS);

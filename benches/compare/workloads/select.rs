@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::Reading;
-use super::crew::Crew;
-use super::ledger::Ledger;
+use super::worker::Worker;
+use super::workers::Workers;
 use crate::adapters::Selecting;
 use crate::cell::{Cell, Workload};
 
@@ -20,39 +20,44 @@ pub fn receive<C: Selecting>(cell: &Cell, length: Duration) -> Reading {
     let (senders, mut receivers): (Vec<_>, Vec<_>) =
         (0..channels).map(|_| C::open::<u64>(cell.capacity)).unzip();
 
-    let mut crew = Crew::new(cell);
+    let mut workers = Workers::new(cell);
     let mut own_senders = Vec::new();
     if alone {
         own_senders = senders;
     } else {
-        crew.thread(move |ledger| {
+        workers.thread(move |worker| {
             let mut senders = senders;
             while !senders.is_empty() {
-                feed::<C>(&mut senders, ledger);
+                feed::<C>(&mut senders, worker);
             }
         });
     }
-    crew.thread(move |ledger| {
-        feed::<C>(&mut own_senders, ledger);
+    workers.thread(move |worker| {
+        feed::<C>(&mut own_senders, worker);
         C::select_each(syntax, &receivers, |id| {
-            ledger.receive(id);
-            feed::<C>(&mut own_senders, ledger);
+            worker.receive(id);
+            feed::<C>(&mut own_senders, worker);
         });
-        // One channel has ended, but the others may still hold messages.
-        for rx in &mut receivers {
-            while let Some(id) = C::take(rx) {
-                ledger.receive(id);
-            }
-        }
+        drain::<C>(&mut receivers, worker);
     });
-    crew.measure(length)
+    workers.measure(length)
+}
+
+/// Receives what is left. A select stops at the first channel that has ended, when the others may
+/// still hold messages.
+pub fn drain<C: Selecting>(receivers: &mut [C::Rx<u64>], worker: &mut Worker) {
+    for rx in receivers {
+        while let Some(id) = C::take(rx) {
+            worker.receive(id);
+        }
+    }
 }
 
 /// Sends one message to the channel whose turn it is, or drops the senders if the time is up.
 #[inline]
-fn feed<C: Selecting>(senders: &mut Vec<C::Tx<u64>>, ledger: &mut Ledger) {
+fn feed<C: Selecting>(senders: &mut Vec<C::Tx<u64>>, worker: &mut Worker) {
     if !senders.is_empty() {
-        match ledger.next() {
+        match worker.next() {
             Some(id) => C::put(&senders[id as usize % senders.len()], id),
             None => senders.clear(),
         }

@@ -1,35 +1,39 @@
-//! Runs a workload's threads and tasks for a fixed time, then checks what they passed.
+//! Runs a workload's threads and tasks for a fixed time, then checks that every message arrived.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use cpu_time::ProcessTime;
 use futures::future::BoxFuture;
 use tokio::runtime::{Builder, Runtime};
 
 use super::Reading;
-use super::ledger::{Control, Ledger, Tally};
+use super::worker::{Control, Totals, Worker};
 use crate::allocator;
-use crate::cell::{Cell, Unit};
+use crate::cell::{Cell, Environment, Unit, Workload};
 
-type Job<'a> = Box<dyn FnOnce() -> Vec<Ledger> + Send + 'a>;
+type Job<'a> = Box<dyn FnOnce() -> Vec<Worker> + Send + 'a>;
 
-pub struct Crew<'a> {
+/// The threads and tasks of one sample.
+pub struct Workers<'a> {
     cell: &'a Cell,
     control: Arc<Control>,
     threads: Vec<Job<'a>>,
-    tasks: Vec<BoxFuture<'static, Ledger>>,
+    tasks: Vec<BoxFuture<'static, Worker>>,
 }
 
 pub struct Outcome {
-    pub sent: Tally,
-    pub received: Tally,
+    pub sent: Totals,
+    pub received: Totals,
+    /// The number of messages sent by each worker that sent any.
+    pub sent_by_each: Vec<u64>,
     pub reading: Reading,
 }
 
-impl<'a> Crew<'a> {
+impl<'a> Workers<'a> {
     pub fn new(cell: &'a Cell) -> Self {
         let control = Arc::new(Control::new(cell));
         Self {
@@ -40,39 +44,39 @@ impl<'a> Crew<'a> {
         }
     }
 
-    fn ledger(&self) -> Ledger {
-        Ledger::new(
+    fn worker(&self) -> Worker {
+        Worker::new(
             Arc::clone(&self.control),
             self.threads.len() + self.tasks.len(),
         )
     }
 
-    pub fn thread(&mut self, job: impl FnOnce(&mut Ledger) + Send + 'a) {
-        let ledger = self.ledger();
+    pub fn thread(&mut self, job: impl FnOnce(&mut Worker) + Send + 'a) {
+        let worker = self.worker();
         self.threads.push(Box::new(move || {
-            let mut on_the_stack = ledger;
+            let mut on_the_stack = worker;
             job(&mut on_the_stack);
             vec![on_the_stack]
         }));
     }
 
-    /// The task gives its ledger back when it ends.
-    pub fn task<F>(&mut self, job: impl FnOnce(Ledger) -> F)
+    /// Adds a task, which must return its `Worker` when it ends.
+    pub fn task<F>(&mut self, job: impl FnOnce(Worker) -> F)
     where
-        F: Future<Output = Ledger> + Send + 'static,
+        F: Future<Output = Worker> + Send + 'static,
     {
-        self.tasks.push(Box::pin(job(self.ledger())));
+        self.tasks.push(Box::pin(job(self.worker())));
     }
 
-    /// Runs the crew, and checks that exactly what was sent arrived.
+    /// Runs the workers, and checks that exactly what was sent arrived.
     pub fn measure(self, length: Duration) -> Reading {
         self.run(length).checked()
     }
 
-    /// Tells the producers to stop after `length`. The clock runs until the last member is done.
+    /// Tells the producers to stop after `length`. The clock runs until every worker is done.
     pub fn run(mut self, length: Duration) -> Outcome {
         let tasks = std::mem::take(&mut self.tasks);
-        let runtime = (!tasks.is_empty()).then(|| runtime(self.cell.workers));
+        let runtime = (!tasks.is_empty()).then(|| runtime(self.cell));
         let mut jobs: Vec<Job<'_>> = self.threads;
         if let Some(runtime) = &runtime {
             jobs.push(Box::new(|| runtime.block_on(join_all(tasks))));
@@ -86,54 +90,68 @@ impl<'a> Crew<'a> {
                 thread::yield_now();
             }
         };
+        let cpu_at_start = OnceLock::new();
         let (reports, allocation_rate) = thread::scope(|scope| {
             let spawn = |job: _| {
                 scope.spawn(|| {
                     let job: Job<'_> = job;
                     arrive();
+                    cpu_at_start.get_or_init(ProcessTime::now);
                     (Instant::now(), job(), Instant::now())
                 })
             };
-            let members: Vec<_> = jobs.into_iter().map(spawn).collect();
+            let threads: Vec<_> = jobs.into_iter().map(spawn).collect();
             thread::sleep(length / 2);
             let allocation_rate = allocations_per_second(length / 2);
             self.control.stop();
-            let reports = members
+            let reports = threads
                 .into_iter()
-                .map(|member| member.join().expect("no panic"));
+                .map(|thread| thread.join().expect("no panic"));
             (reports.collect::<Vec<_>>(), allocation_rate)
         });
+
+        // The kernel brings a running thread's CPU time up to date only at its ticks, so read the
+        // clock once every thread has ended.
+        drop(runtime);
+        let cpu = cpu_at_start.get().expect("a thread").elapsed();
 
         let start = reports
             .iter()
             .map(|(start, ..)| *start)
             .min()
-            .expect("a member");
+            .expect("a thread");
         let end = reports
             .iter()
             .map(|(.., end)| *end)
             .max()
-            .expect("a member");
-        let (mut sent, mut received) = (Tally::default(), Tally::default());
-        for ledger in reports.iter().flat_map(|(_, ledgers, _)| ledgers) {
-            sent += ledger.sent;
-            received += ledger.received;
+            .expect("a thread");
+        let (mut sent, mut received) = (Totals::default(), Totals::default());
+        let mut sent_by_each = Vec::new();
+        for worker in reports.iter().flat_map(|(_, workers, _)| workers) {
+            sent += worker.sent;
+            received += worker.received;
+            sent_by_each.extend(Some(worker.sent.count).filter(|&count| count > 0));
         }
         let seconds_each = (end - start).as_secs_f64() / received.count as f64;
         let value = match self.cell.unit {
             Unit::Allocations => allocation_rate * seconds_each * 1e3,
             _ => seconds_each * 1e9,
         };
+        // Beside hogs, the process's CPU time is mostly theirs.
+        let cpu_nanos = (self.cell.unit == Unit::Nanoseconds
+            && self.cell.environment != Environment::Hogs)
+            .then(|| cpu.as_nanos() as f64 / received.count as f64);
         Outcome {
+            sent_by_each,
             sent,
             received,
-            reading: value.into(),
+            reading: Reading { value, cpu_nanos },
         }
     }
 }
 
 impl Outcome {
-    pub fn checked(self) -> Reading {
+    pub fn checked(&self) -> Reading {
         assert!(self.received.count > 0, "nothing arrived");
         assert_eq!(self.sent, self.received, "messages were lost or repeated");
         self.reading
@@ -147,19 +165,25 @@ fn allocations_per_second(window: Duration) -> f64 {
     (allocator::allocations() - before) as f64 / start.elapsed().as_secs_f64()
 }
 
-fn runtime(workers: usize) -> Runtime {
-    let built = match workers {
-        1 => Builder::new_current_thread().build(),
-        _ => Builder::new_multi_thread().worker_threads(workers).build(),
+fn runtime(cell: &Cell) -> Runtime {
+    let mut builder = match cell.tokio_workers {
+        1 => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
     };
-    built.expect("a tokio runtime")
+    if matches!(cell.workload, Workload::Manners(_)) {
+        builder.enable_all();
+    }
+    builder
+        .worker_threads(cell.tokio_workers)
+        .build()
+        .expect("a tokio runtime")
 }
 
-async fn join_all(tasks: Vec<BoxFuture<'static, Ledger>>) -> Vec<Ledger> {
+async fn join_all(tasks: Vec<BoxFuture<'static, Worker>>) -> Vec<Worker> {
     let handles: Vec<_> = tasks.into_iter().map(tokio::spawn).collect();
-    let mut ledgers = Vec::with_capacity(handles.len());
+    let mut workers = Vec::with_capacity(handles.len());
     for handle in handles {
-        ledgers.push(handle.await.expect("no panic"));
+        workers.push(handle.await.expect("no panic"));
     }
-    ledgers
+    workers
 }

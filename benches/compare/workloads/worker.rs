@@ -1,4 +1,4 @@
-//! What a thread or task keeps while it runs: the next message, when to stop, and the totals.
+//! The state of one benchmark thread or task: its next message id, the stop flag, and its totals.
 
 use std::hint::black_box;
 use std::ops::AddAssign;
@@ -13,35 +13,35 @@ use crate::cell::Cell;
 
 /// The most messages that a flow may leave in an unbounded channel. Without a limit, the sample
 /// would measure page faults.
-const BACKLOG: usize = 65_536;
+const MAX_BACKLOG: usize = 65_536;
 
 /// An id has its sender's number above this many bits of sequence number.
 const SEQUENCE_BITS: u32 = 40;
 
-/// The number of the ledger that issued `id`, counting from 0 in the order of joining the crew.
-pub fn issuer(id: u64) -> usize {
+/// The index of the worker that created `id`. Workers count from 0 in the order they were added.
+pub fn sender_of(id: u64) -> usize {
     (id >> SEQUENCE_BITS) as usize
 }
 
-/// What the ledgers of one sample share.
+/// What the workers of one sample share.
 pub struct Control {
-    /// It publishes nothing else, hence relaxed.
+    /// Set when the time is up. It guards no other data, so accesses are relaxed.
     stopped: CachePadded<AtomicBool>,
-    /// Credit for the backlog, for an unbounded channel. It moves in `grant`s, so rarely that it
-    /// adds little to a message's time.
+    /// Back-pressure for an unbounded channel. A permit stands for `credit_batch` messages, so the
+    /// semaphore adds little to a message's time.
     credit: Option<Semaphore>,
-    grant: u64,
+    credit_batch: u64,
     works: bool,
 }
 
 impl Control {
     pub fn new(cell: &Cell) -> Self {
-        // Consumers sit on less than a grant each, which must leave some credit for the producers.
-        let grant = (BACKLOG / 4 / cell.producers.max(cell.consumers))
+        // Each consumer holds back up to a batch of credit, which must leave some for the producers.
+        let credit_batch = (MAX_BACKLOG / 4 / cell.producers.max(cell.consumers))
             .max(256)
             .next_power_of_two();
         assert!(
-            cell.consumers * grant < BACKLOG,
+            cell.consumers * credit_batch < MAX_BACKLOG,
             "too many consumers for the backlog"
         );
         Self {
@@ -49,8 +49,8 @@ impl Control {
             credit: cell
                 .capacity
                 .is_none()
-                .then(|| Semaphore::new(BACKLOG / grant)),
-            grant: grant as u64,
+                .then(|| Semaphore::new(MAX_BACKLOG / credit_batch)),
+            credit_batch: credit_batch as u64,
             works: cell.works,
         }
     }
@@ -62,12 +62,12 @@ impl Control {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tally {
+pub struct Totals {
     pub count: u64,
     checksum: u64,
 }
 
-impl Tally {
+impl Totals {
     #[inline]
     pub fn add(&mut self, id: u64) {
         self.count += 1;
@@ -75,33 +75,33 @@ impl Tally {
     }
 }
 
-impl AddAssign for Tally {
+impl AddAssign for Totals {
     fn add_assign(&mut self, other: Self) {
         self.count += other.count;
         self.checksum = self.checksum.wrapping_add(other.checksum);
     }
 }
 
-/// Aligned so that two tasks' ledgers never share a cache line.
+/// Aligned to prevent false sharing between two tasks' totals.
 #[repr(align(128))]
-pub struct Ledger {
+pub struct Worker {
     control: Arc<Control>,
     first_id: u64,
-    /// The bits of a count that are all zero when a grant is used up.
-    grant_mask: u64,
+    /// The bits of a count that are all zero when a batch of credit is used up.
+    credit_mask: u64,
     works: bool,
-    pub sent: Tally,
-    pub received: Tally,
+    pub sent: Totals,
+    pub received: Totals,
 }
 
-impl Ledger {
+impl Worker {
     pub fn new(control: Arc<Control>, number: usize) -> Self {
         Self {
             first_id: ((number as u64) << SEQUENCE_BITS) + 1,
-            grant_mask: control.grant - 1,
+            credit_mask: control.credit_batch - 1,
             works: control.works,
-            sent: Tally::default(),
-            received: Tally::default(),
+            sent: Totals::default(),
+            received: Totals::default(),
             control,
         }
     }
@@ -113,21 +113,21 @@ impl Ledger {
 
     /// The id of a new message, which the caller must send.
     #[inline]
-    pub fn issue(&mut self) -> u64 {
+    pub fn new_id(&mut self) -> u64 {
         let id = self.first_id + self.sent.count;
         self.sent.add(id);
         self.work(id);
         id
     }
 
-    /// As [`issue`](Self::issue), until the time is up. Every ledger issues at least one, so that
+    /// As [`new_id`](Self::new_id), until the time is up. Every worker sends at least one, so that
     /// even a starved sample has something to time.
     #[inline]
     pub fn next(&mut self) -> Option<u64> {
-        (self.is_running() || self.sent.count == 0).then(|| self.issue())
+        (self.is_running() || self.sent.count == 0).then(|| self.new_id())
     }
 
-    /// Records a message that has reached its end.
+    /// Records a message that has reached its last receiver.
     #[inline]
     pub fn receive(&mut self, id: u64) {
         self.received.add(id);
@@ -138,7 +138,7 @@ impl Ledger {
     #[inline]
     pub fn consume(&mut self, id: u64) {
         self.receive(id);
-        if self.received.count & self.grant_mask == 0 {
+        if self.received.count & self.credit_mask == 0 {
             self.control
                 .credit
                 .iter()
@@ -149,7 +149,7 @@ impl Ledger {
     /// Whether a flow's producer must wait for [`credit`](Self::credit) before its next message.
     #[inline]
     pub fn needs_credit(&self) -> bool {
-        self.sent.count & self.grant_mask == 0
+        self.sent.count & self.credit_mask == 0
     }
 
     pub async fn credit(&self) {
