@@ -1,11 +1,9 @@
 //! Sleepers are served in order of arrival, and none starves.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 
 use itertools::iproduct;
 
-use crate::foreign_code::Bomb;
 use crate::harness::*;
 use crate::verbs::*;
 
@@ -161,7 +159,7 @@ fn a_grant_goes_back_though_the_next_senders_waker_panics() {
         let mut sleeper = Task::waiting(verb.send(&tx, 0));
         overtake(&tx, &rx, &mut sleeper);
         let mut next = Task::new(tx.send(1));
-        assert!(next.poll_with(&Arc::new(Bomb).into()).is_pending());
+        assert!(next.poll_with(&panicking_waker()).is_pending());
         assert!(catch_unwind(AssertUnwindSafe(|| drop(sleeper))).is_err());
         assert_eq!(tx.offer(2), Ok(()));
     });

@@ -150,15 +150,6 @@ fn a_waker_of_the_closed_future_may_use_the_channel() {
     });
 }
 
-/// A waker that panics when it is woken.
-pub struct Bomb;
-
-impl std::task::Wake for Bomb {
-    fn wake(self: Arc<Self>) {
-        panic::resume_unwind(Box::new(()));
-    }
-}
-
 #[test]
 fn a_dropped_select_leaves_every_channel_though_a_waker_panics() {
     once(|| {
@@ -166,7 +157,7 @@ fn a_dropped_select_leaves_every_channel_though_a_waker_panics() {
         let (tx, rx) = channel::<u32>(0);
         let select = Task::waiting(Select::new().recv(&buffered, drop).recv(&rx, drop));
         let mut next_in_line = Task::new(buffered.recv());
-        assert!(next_in_line.poll_with(&Arc::new(Bomb).into()).is_pending());
+        assert!(next_in_line.poll_with(&panicking_waker()).is_pending());
         let heir = Task::waiting(rx.recv());
         // The select now has a wake-up to pass on, and is dropped while paired with the arm below.
         buffered_tx.offer(1).unwrap();
@@ -210,7 +201,7 @@ fn a_stream_keeps_the_value_that_it_took_from_a_sender_whose_waker_panics() {
         let (tx, rx) = channel::<u32>(0);
         let mut stream = rx.stream();
         let mut first = Task::new(tx.send(1));
-        assert!(first.poll_with(&Arc::new(Bomb).into()).is_pending());
+        assert!(first.poll_with(&panicking_waker()).is_pending());
         let second = Task::waiting(tx.send(2));
         let mut next = || Task::ready(stream.next());
         assert!(panic::catch_unwind(AssertUnwindSafe(&mut next)).is_err());
@@ -225,7 +216,7 @@ fn so_does_a_receive_that_made_room_for_one() {
         let (tx, rx) = channel::<u32>(1);
         tx.offer(1).unwrap();
         let mut second = Task::new(tx.send(2));
-        assert!(second.poll_with(&Arc::new(Bomb).into()).is_pending());
+        assert!(second.poll_with(&panicking_waker()).is_pending());
         let mut receive = Task::new(rx.recv());
         let first_poll = AssertUnwindSafe(|| receive.poll_with(Waker::noop()));
         assert!(panic::catch_unwind(first_poll).is_err());
@@ -248,7 +239,7 @@ fn also_if_it_had_just_joined_the_line() {
             if let Some(tx) = tx.take() {
                 tx.offer(1).unwrap();
                 let mut second = Task::new(second);
-                assert!(second.poll_with(&Arc::new(Bomb).into()).is_pending());
+                assert!(second.poll_with(&panicking_waker()).is_pending());
             }
         });
         let mut receive = Task::new(rx.recv());
@@ -280,7 +271,7 @@ fn a_panicking_waker_does_not_keep_the_others_asleep() {
     each(CAPACITIES, |capacity| {
         let (tx, rx) = channel::<u32>(capacity);
         let mut first = Task::new(rx.recv());
-        assert!(first.poll_with(&Arc::new(Bomb).into()).is_pending());
+        assert!(first.poll_with(&panicking_waker()).is_pending());
         let second = Task::waiting(rx.recv());
         let watcher = Task::waiting(rx.closed());
         assert!(panic::catch_unwind(AssertUnwindSafe(|| tx.close())).is_err());

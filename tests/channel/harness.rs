@@ -1,18 +1,16 @@
-//! Tables of cases, hand-polled tasks, and messages whose drops are counted.
+//! Tables of cases, threads that wait on a channel, and messages whose drops are counted.
 
 use std::fmt::Debug;
-use std::future::IntoFuture;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::sync::{Arc, mpsc};
-use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use futures::FutureExt;
-use futures::future::LocalBoxFuture;
 use segchan::{Receiver, Sender};
+
+pub use crate::task::{Task, panicking_waker};
 
 /// A limit that no test waits out.
 pub const HOUR: Duration = Duration::from_secs(3600);
@@ -138,88 +136,6 @@ impl<T: Send + 'static> Side for Sender<T> {
 impl<T: Send + 'static> Side for Receiver<T> {
     fn sleepers(&self) -> usize {
         self.stats().waiting_receivers
-    }
-}
-
-#[derive(Default)]
-struct Flag(AtomicBool);
-
-impl Wake for Flag {
-    fn wake(self: Arc<Self>) {
-        self.0.store(true, SeqCst);
-    }
-}
-
-/// A future that runs only when the test says so.
-pub struct Task<'a, R> {
-    future: LocalBoxFuture<'a, R>,
-    woken: Arc<Flag>,
-}
-
-impl<'a, R> Task<'a, R> {
-    pub fn new(future: impl IntoFuture<Output = R, IntoFuture: 'a>) -> Self {
-        Self {
-            future: future.into_future().boxed_local(),
-            woken: Arc::default(),
-        }
-    }
-
-    /// Starts a future that has to wait.
-    #[track_caller]
-    pub fn waiting(future: impl IntoFuture<Output = R, IntoFuture: 'a>) -> Self {
-        let mut task = Self::new(future);
-        assert!(task.run().is_none(), "the future did not wait");
-        task
-    }
-
-    /// Runs a future that must not have to wait.
-    #[track_caller]
-    pub fn ready(future: impl IntoFuture<Output = R, IntoFuture: 'a>) -> R {
-        Self::new(future).run().expect("the future waited")
-    }
-
-    /// Polls until the future is ready or stops waking itself.
-    #[track_caller]
-    pub fn run(&mut self) -> Option<R> {
-        for _ in 0..100 {
-            self.woken.0.store(false, SeqCst);
-            match self.poll_with(&Arc::clone(&self.woken).into()) {
-                Poll::Ready(output) => return Some(output),
-                Poll::Pending if !self.is_woken() => return None,
-                Poll::Pending => {}
-            }
-        }
-        panic!("the future keeps waking itself");
-    }
-
-    pub fn poll_with(&mut self, waker: &Waker) -> Poll<R> {
-        self.future.poll_unpin(&mut Context::from_waker(waker))
-    }
-
-    pub fn is_woken(&self) -> bool {
-        self.woken.0.load(SeqCst)
-    }
-
-    /// Runs the future if it was woken, as an executor would.
-    pub fn run_if_woken(&mut self) -> Option<R> {
-        self.is_woken().then(|| self.run()).flatten()
-    }
-
-    /// The output of a future that must have been woken, and must now be ready.
-    #[track_caller]
-    pub fn finish(mut self) -> R {
-        assert!(self.is_woken(), "the task was not woken");
-        self.run().expect("the task was woken, but waits again")
-    }
-
-    /// Runs the future to its end, while other threads wake it.
-    pub fn join(mut self) -> R {
-        loop {
-            until(|| self.is_woken());
-            if let Some(output) = self.run() {
-                return output;
-            }
-        }
     }
 }
 

@@ -6,6 +6,8 @@
 #![cfg(not(any(segchan_loom, segchan_shuttle)))]
 
 mod harness;
+#[path = "../common/task.rs"]
+mod task;
 mod verbs;
 
 mod batches;

@@ -2,7 +2,6 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
-use std::task::{Wake, Waker};
 use std::thread;
 use std::time::Duration;
 
@@ -14,6 +13,7 @@ use segchan::{RecvError, RecvTimeoutError, SendError, TryRecvError};
 
 use crate::foreign_code::{Hook, OnDrop};
 use crate::harness::{HOUR, Ledger, MOMENT, Task, each, once, scaled};
+use crate::task::WakeFlag;
 use crate::time::{ENDLESS, takes_a_moment};
 
 #[derive(Clone, Copy, Debug)]
@@ -101,18 +101,13 @@ fn a_wait_that_ends_early_loses_nothing() {
 
 #[test]
 fn only_the_latest_waker_is_kept() {
-    struct Stale;
-    impl Wake for Stale {
-        fn wake(self: Arc<Self>) {
-            panic!("a replaced waker was woken");
-        }
-    }
     let (tx, rx) = channel::<u32>();
-    let (mut task, stale) = (Task::new(rx), Arc::new(Stale));
-    assert!(task.poll_with(&Waker::from(stale.clone())).is_pending());
+    let (mut task, stale) = (Task::new(rx), WakeFlag::default());
+    assert!(task.poll_with(&stale.waker()).is_pending());
     assert_eq!(task.run(), None);
-    assert_eq!(Arc::strong_count(&stale), 1);
+    assert_eq!(stale.live_wakers(), 0);
     drop(tx);
+    assert!(!stale.is_woken(), "a replaced waker was woken");
     assert_eq!(task.finish(), Err(RecvError));
 }
 

@@ -7,8 +7,9 @@ use futures::StreamExt;
 use futures::stream::FusedStream;
 use segchan::compat::async_channel as ours;
 
-use crate::driver::{Task, differential, note, traits};
+use crate::driver::{differential, note, traits};
 use crate::executor::Executor;
+use crate::task::WakeFlag;
 
 differential!(
     calls_match,
@@ -173,13 +174,13 @@ differential!(
     |run| {
         let (tx, rx) = chan::bounded(1);
         tx.try_send(0).unwrap();
-        let (task, mut loser) = (Task::default(), pin!(tx.send(-1)));
+        let (flag, mut loser) = (WakeFlag::default(), pin!(tx.send(-1)));
         for n in 1..100 {
             note!(
                 run,
-                task.poll(loser.as_mut()),
+                flag.poll(loser.as_mut()),
                 rx.try_recv(),
-                task.is_woken(),
+                flag.is_woken(),
                 tx.try_send(n)
             );
         }
@@ -188,7 +189,7 @@ differential!(
             rx.try_recv(),
             tx.force_send(100),
             rx.try_recv(),
-            task.poll(loser)
+            flag.poll(loser)
         );
     }
 );
@@ -201,10 +202,10 @@ differential!(
         let ((full, _full_rx), (_empty_tx, empty)) = (chan::bounded(1), chan::bounded::<u8>(1));
         full.try_send(run.value()).unwrap();
         let (send, recv) = (pin!(full.send(run.value())), pin!(empty.recv()));
-        let task = Task::default();
-        note!(run, task.poll(send), task.poll(recv));
+        let flag = WakeFlag::default();
+        note!(run, flag.poll(send), flag.poll(recv));
         // Both futures are still waiting when their handles move.
-        note!(run, drop((full, empty)), task.is_woken());
+        note!(run, drop((full, empty)), flag.is_woken());
 
         fn _shorter<'a>(
             futures: (chan::Send<'static, u8>, chan::Recv<'static, u8>),
@@ -220,12 +221,12 @@ differential!(
     seeds = 1,
     |run| {
         let (tx, rx) = chan::bounded(1);
-        let task = Task::default();
+        let flag = WakeFlag::default();
         let mut recv = pin!(rx.recv());
-        note!(run, task.poll(recv.as_mut()), tx.try_send(run.value()));
+        note!(run, flag.poll(recv.as_mut()), tx.try_send(run.value()));
         let mut send = pin!(tx.send(run.value()));
-        note!(run, task.poll(send.as_mut()), task.poll(recv));
-        note!(run, task.poll(send), drop((tx, rx)));
+        note!(run, flag.poll(send.as_mut()), flag.poll(recv));
+        note!(run, flag.poll(send), drop((tx, rx)));
     }
 );
 
@@ -267,11 +268,11 @@ fn handles_convert_unless_the_capacity_is_zero() {
 
     let (tx, rx) = ours::bounded(1);
     let mut stream = pin!(ours::Receiver::try_from(segchan::Receiver::from(rx)).unwrap());
-    let task = Task::default();
-    assert!(task.poll(pin!(stream.next())).is_pending());
+    let flag = WakeFlag::default();
+    assert!(flag.poll(pin!(stream.next())).is_pending());
     segchan::Sender::from(tx).put(1).unwrap();
-    assert!(task.is_woken());
-    assert_eq!(task.poll(pin!(stream.next())), Poll::Ready(Some(1)));
+    assert!(flag.is_woken());
+    assert_eq!(flag.poll(pin!(stream.next())), Poll::Ready(Some(1)));
 }
 
 #[test]

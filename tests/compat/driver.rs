@@ -4,10 +4,7 @@
 //! note their own drops, so when a message dies is compared too.
 
 use std::fmt::{self, Debug};
-use std::pin::Pin;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Wake, Waker};
 
 /// Defines the test `$name`. Its script is compiled twice, with `$alias` naming each module in turn.
 ///
@@ -141,33 +138,5 @@ impl Debug for Value {
 impl Drop for Value {
     fn drop(&mut self) {
         self.1.lock().unwrap().push(format!("drop {self:?}"));
-    }
-}
-
-/// Polls by hand, and remembers whether it has been woken since.
-#[derive(Default)]
-pub struct Task(Arc<Flag>);
-
-#[derive(Default)]
-struct Flag(AtomicBool);
-
-impl Wake for Flag {
-    fn wake(self: Arc<Self>) {
-        self.0.store(true, SeqCst);
-    }
-}
-
-impl Task {
-    pub fn enter<R>(&self, poll: impl FnOnce(&mut Context<'_>) -> R) -> R {
-        self.0.0.store(false, SeqCst);
-        poll(&mut Context::from_waker(&Waker::from(self.0.clone())))
-    }
-
-    pub fn poll<F: Future + ?Sized>(&self, future: Pin<&mut F>) -> Poll<F::Output> {
-        self.enter(|cx| future.poll(cx))
-    }
-
-    pub fn is_woken(&self) -> bool {
-        self.0.0.load(SeqCst)
     }
 }

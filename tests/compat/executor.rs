@@ -1,15 +1,14 @@
 //! Futures that a script polls by hand, noting what each returns.
 
 use std::fmt::Debug;
-use std::pin::Pin;
 use std::task::Poll;
 
-use crate::driver::{Run, Task};
+use crate::driver::Run;
+use crate::task::Task;
 
 struct Job {
     number: usize,
-    task: Task,
-    future: Pin<Box<dyn Future<Output = String>>>,
+    task: Task<'static, String>,
 }
 
 #[derive(Default)]
@@ -24,8 +23,7 @@ impl Executor {
         self.spawned += 1;
         self.jobs.push(Job {
             number: self.spawned,
-            task: Task::default(),
-            future: Box::pin(async { format!("{:?}", future.await) }),
+            task: Task::new(async { format!("{:?}", future.await) }),
         });
         self.poll(run, self.jobs.len() - 1);
         run.note("waiting", &self.jobs.len());
@@ -62,7 +60,7 @@ impl Executor {
     /// Returns whether the future completed.
     fn poll(&mut self, run: &Run, at: usize) -> bool {
         let job = &mut self.jobs[at];
-        let Poll::Ready(output) = job.task.poll(job.future.as_mut()) else {
+        let Poll::Ready(output) = job.task.poll() else {
             return false;
         };
         run.note(&format!("future {}", job.number), &output);

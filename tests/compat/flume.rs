@@ -10,8 +10,9 @@ use futures::stream::FusedStream;
 use futures::{SinkExt, StreamExt};
 use segchan::compat::flume as ours;
 
-use crate::driver::{Task, differential, note, traits};
+use crate::driver::{differential, note, traits};
 use crate::executor::Executor;
+use crate::task::WakeFlag;
 
 /// The queries that every handle, future, stream and sink has.
 macro_rules! status {
@@ -178,17 +179,17 @@ differential!(
     |run| {
         let (tx, rx) = chan::unbounded();
         let (mut first, mut second) = (rx.recv_async(), rx.recv_async());
-        let task = Task::default();
+        let flag = WakeFlag::default();
         note!(
             run,
-            task.poll(Pin::new(&mut first)),
-            task.poll(Pin::new(&mut second)),
+            flag.poll(Pin::new(&mut first)),
+            flag.poll(Pin::new(&mut second)),
             tx.send(1)
         );
         note!(
             run,
-            task.poll(Pin::new(&mut second)),
-            task.poll(Pin::new(&mut first))
+            flag.poll(Pin::new(&mut second)),
+            flag.poll(Pin::new(&mut first))
         );
     }
 );
@@ -199,23 +200,23 @@ differential!(
     seeds = 1,
     |run| {
         let (tx, rx) = chan::bounded(1);
-        let (mut sink, task) = (tx.into_sink(), Task::default());
+        let (mut sink, flag) = (tx.into_sink(), WakeFlag::default());
         note!(
             run,
             sink.start_send_unpin(run.value()),
             rx.len(),
-            task.enter(|cx| sink.poll_ready_unpin(cx))
+            flag.enter(|cx| sink.poll_ready_unpin(cx))
         );
         note!(
             run,
             sink.start_send_unpin(run.value()),
-            task.enter(|cx| sink.poll_close_unpin(cx))
+            flag.enter(|cx| sink.poll_close_unpin(cx))
         );
         note!(
             run,
             rx.recv(),
-            task.is_woken(),
-            task.enter(|cx| sink.poll_close_unpin(cx))
+            flag.is_woken(),
+            flag.enter(|cx| sink.poll_close_unpin(cx))
         );
         note!(
             run,
@@ -321,12 +322,12 @@ fn an_empty_selector_waits_out_its_limit() {
 fn a_drain_wakes_waiting_senders_and_knows_its_size() {
     let (tx, rx) = ours::bounded(1000);
     (0..1000).for_each(|n| tx.send(n).unwrap());
-    let (mut waiting, task) = (tx.send_async(1000), Task::default());
-    assert!(task.poll(Pin::new(&mut waiting)).is_pending());
+    let (mut waiting, flag) = (tx.send_async(1000), WakeFlag::default());
+    assert!(flag.poll(Pin::new(&mut waiting)).is_pending());
     let drained = rx.drain();
     assert_eq!(drained.size_hint(), (1000, Some(1000)));
-    assert!(drained.eq(0..1000) && task.is_woken());
-    assert_eq!(task.poll(Pin::new(&mut waiting)), Poll::Ready(Ok(())));
+    assert!(drained.eq(0..1000) && flag.is_woken());
+    assert_eq!(flag.poll(Pin::new(&mut waiting)), Poll::Ready(Ok(())));
 }
 
 #[test]

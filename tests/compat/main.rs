@@ -4,6 +4,8 @@
 
 mod driver;
 mod executor;
+#[path = "../common/task.rs"]
+mod task;
 
 mod async_channel;
 mod crossbeam_channel;

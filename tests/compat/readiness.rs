@@ -3,29 +3,19 @@
 use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
 use std::pin::{Pin, pin};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::task::{Context, Wake, Waker};
+use std::task::Context;
 use std::thread;
 
 use segchan::compat::crossbeam_channel::{Receiver, Select};
 use segchan::compat::flume;
 
-#[derive(Default)]
-struct Woken(AtomicBool);
-
-impl Wake for Woken {
-    fn wake(self: Arc<Self>) {
-        self.0.store(true, SeqCst);
-    }
-}
+use crate::task::{WakeFlag, panicking_waker};
 
 /// Polls a future that has to wait. Returns a way to ask whether it has been woken since.
 fn suspend<F: Future>(future: Pin<&mut F>) -> impl Fn() -> bool + use<F> {
-    let woken = Arc::new(Woken::default());
-    let waker = Waker::from(woken.clone());
-    assert!(future.poll(&mut Context::from_waker(&waker)).is_pending());
-    move || woken.0.load(SeqCst)
+    let flag = WakeFlag::default();
+    assert!(flag.poll(future).is_pending());
+    move || flag.is_woken()
 }
 
 /// Runs `act` once a thread is asleep in `ready`, and waits for that thread to return.
@@ -110,16 +100,8 @@ fn unused_permits_of_the_tokio_module_wake_both_sides() {
 }
 
 /// Leaves a future waiting with a waker that panics when it is woken.
-fn arm<F: Future>(future: Pin<&mut F>) {
-    struct Bomb;
-
-    impl Wake for Bomb {
-        fn wake(self: Arc<Self>) {
-            panic::resume_unwind(Box::new(()));
-        }
-    }
-
-    let waker = Waker::from(Arc::new(Bomb));
+fn suspend_with_panicking_waker<F: Future>(future: Pin<&mut F>) {
+    let waker = panicking_waker();
     assert!(future.poll(&mut Context::from_waker(&waker)).is_pending());
 }
 
@@ -133,7 +115,7 @@ fn a_receive_wakes_a_native_sender_though_a_flume_senders_waker_panics() {
     (0..2).for_each(|n| tx.offer(n).unwrap());
     let flume = flume::Sender::from(tx.clone());
     let (mut first, mut second) = (pin!(flume.send_async(2)), pin!(tx.send(3)));
-    arm(first.as_mut());
+    suspend_with_panicking_waker(first.as_mut());
     let is_woken = suspend(second.as_mut());
     assert!(panics(|| rx.poll_many(&mut Vec::new(), 2)));
     assert!(is_woken());
@@ -146,7 +128,7 @@ fn a_close_wakes_a_flume_sender_though_a_tokio_senders_waker_panics() {
     tokio.try_send(0).unwrap();
     let flume = flume::Sender::from(segchan::Sender::from(tokio.clone()));
     let (mut first, mut second) = (pin!(tokio.send(1)), pin!(flume.send_async(2)));
-    arm(first.as_mut());
+    suspend_with_panicking_waker(first.as_mut());
     let is_woken = suspend(second.as_mut());
     assert!(panics(|| drop(rx)));
     assert!(is_woken());

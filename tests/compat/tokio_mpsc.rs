@@ -9,11 +9,11 @@ use std::task::Poll;
 use std::thread;
 use std::time::Duration;
 
-use futures::future::LocalBoxFuture;
 use futures::{FutureExt, Stream, StreamExt};
 use segchan::compat::tokio_mpsc as ours;
 
-use crate::driver::{Run, Task, Value, differential, note, traits};
+use crate::driver::{Run, Value, differential, note, traits};
+use crate::task::{Task, WakeFlag};
 
 mod theirs {
     pub use tokio::sync::mpsc::*;
@@ -27,17 +27,16 @@ type Message = Result<Value, u8>;
 
 /// Calls in progress, each with a waker of its own.
 #[derive(Default)]
-struct Calls(Vec<(Task, LocalBoxFuture<'static, String>)>);
+struct Calls(Vec<Task<'static, String>>);
 
 impl Calls {
     fn start(&mut self, run: &Run, call: impl Future<Output = String> + 'static) {
-        self.0.push((Task::default(), Box::pin(call)));
+        self.0.push(Task::new(call));
         self.poll(run, self.0.len() - 1);
     }
 
     fn poll(&mut self, run: &Run, index: usize) {
-        let (task, call) = &mut self.0[index];
-        let outcome = task.poll(call.as_mut());
+        let outcome = self.0[index].poll();
         run.note(&format!("call {index}"), &outcome);
         if outcome.is_ready() {
             drop(self.0.remove(index));
@@ -51,7 +50,7 @@ impl Calls {
     }
 
     fn woken(&self) -> Vec<bool> {
-        self.0.iter().map(|(task, _)| task.is_woken()).collect()
+        self.0.iter().map(Task::is_woken).collect()
     }
 }
 
@@ -59,15 +58,15 @@ impl Calls {
 /// one for one, since ours is also woken by its own `close`.
 #[derive(Default)]
 struct Listener {
-    task: Task,
+    flag: WakeFlag,
     is_waiting: bool,
 }
 
 impl Listener {
     fn poll<R>(&mut self, poll: impl FnOnce(&mut std::task::Context<'_>) -> Poll<R>) -> Poll<R> {
-        let is_asleep = self.is_waiting && !self.task.is_woken();
-        self.task = Task::default();
-        let outcome = self.task.enter(poll);
+        let is_asleep = self.is_waiting && !self.flag.is_woken();
+        self.flag = WakeFlag::default();
+        let outcome = self.flag.enter(poll);
         assert!(outcome.is_pending() || !is_asleep, "a wake-up was lost");
         self.is_waiting = outcome.is_pending();
         outcome
@@ -221,13 +220,13 @@ differential!(
         let (mut stream, mut listener) = (mpsc::ReceiverStream::from(rx), Listener::default());
         let sink = mpsc::PollSender::new(tx);
         let mut sinks =
-            [sink.clone(), sink.clone(), sink].map(|sink| (sink, Task::default(), false));
+            [sink.clone(), sink.clone(), sink].map(|sink| (sink, WakeFlag::default(), false));
         for step in 0..100 {
             let other = run.rng.usize(..sinks.len());
-            let (sink, task, reserved) = run.pick(&mut sinks).unwrap();
+            let (sink, flag, reserved) = run.pick(&mut sinks).unwrap();
             match run.rng.u8(0..60) {
                 0..20 => {
-                    let outcome = task.enter(|cx| sink.poll_reserve(cx));
+                    let outcome = flag.enter(|cx| sink.poll_reserve(cx));
                     *reserved = outcome.is_ready();
                     note!(run, outcome);
                 }
@@ -237,7 +236,7 @@ differential!(
                     note!(run, sink.abort_send());
                 }
                 39 => sink.close(),
-                40 => sinks[other] = (sink.clone(), Task::default(), false),
+                40 => sinks[other] = (sink.clone(), WakeFlag::default(), false),
                 41 if other == 0 => {
                     listener.is_waiting = false;
                     stream.close();
@@ -249,10 +248,10 @@ differential!(
                 stream.size_hint(),
                 stream.as_ref().sender_strong_count()
             );
-            for (sink, task, _) in &sinks {
+            for (sink, flag, _) in &sinks {
                 note!(
                     run,
-                    (sink.is_closed(), sink.get_ref().is_some(), task.is_woken())
+                    (sink.is_closed(), sink.get_ref().is_some(), flag.is_woken())
                 );
             }
         }
@@ -381,12 +380,12 @@ fn native_receivers_serve_the_line_of_senders() {
     let (tx, rx) = segchan::bounded(1);
     let tx = ours::Sender::try_from(tx).unwrap();
     tx.try_send(0).unwrap();
-    let (task, mut send) = (Task::default(), pin!(tx.send(1)));
-    assert!(task.poll(send.as_mut()).is_pending());
+    let (flag, mut send) = (WakeFlag::default(), pin!(tx.send(1)));
+    assert!(flag.poll(send.as_mut()).is_pending());
     assert_eq!(rx.stats().waiting_senders, 1);
     assert_eq!(rx.clone().take(), Ok(0));
-    assert!(task.is_woken() && segchan::Sender::from(tx.clone()).offer(2).is_err());
-    assert_eq!(task.poll(send), Poll::Ready(Ok(())));
+    assert!(flag.is_woken() && segchan::Sender::from(tx.clone()).offer(2).is_err());
+    assert_eq!(flag.poll(send), Poll::Ready(Ok(())));
     assert_eq!(ours::Receiver::try_from(rx).unwrap().try_recv(), Ok(1));
 }
 
@@ -397,10 +396,10 @@ fn a_native_permit_holds_the_line_up_until_it_is_dropped() {
     let permit = native.try_reserve().unwrap();
     assert!(tx.try_reserve_many(3).is_err());
     assert_eq!(tx.try_reserve_many(2).map(|slots| slots.len()), Ok(2));
-    let (task, mut all) = (Task::default(), pin!(tx.reserve_many(3)));
-    assert!(task.poll(all.as_mut()).is_pending());
+    let (flag, mut all) = (WakeFlag::default(), pin!(tx.reserve_many(3)));
+    assert!(flag.poll(all.as_mut()).is_pending());
     drop(permit);
-    assert!(task.is_woken() && task.poll(all).is_ready());
+    assert!(flag.is_woken() && flag.poll(all).is_ready());
 }
 
 #[test]
@@ -408,14 +407,14 @@ fn an_idle_receiver_leaves_wake_ups_to_native_ones() {
     let (tx, native) = segchan::unbounded();
     let mut idle = ours::UnboundedReceiver::try_from(native.clone()).unwrap();
     assert!(idle.recv().now_or_never().is_none());
-    let (task, mut recv) = (Task::default(), pin!(native.recv()));
-    assert!(task.poll(recv.as_mut()).is_pending());
+    let (flag, mut recv) = (WakeFlag::default(), pin!(native.recv()));
+    assert!(flag.poll(recv.as_mut()).is_pending());
     ours::UnboundedSender::try_from(tx.clone())
         .unwrap()
         .send(1)
         .unwrap();
-    assert!(task.is_woken());
-    assert_eq!(task.poll(recv), Poll::Ready(Ok(1)));
+    assert!(flag.is_woken());
+    assert_eq!(flag.poll(recv), Poll::Ready(Ok(1)));
 }
 
 #[test]
@@ -442,10 +441,10 @@ fn the_limit_on_permits_is_as_documented() {
     assert!(panic.unwrap().contains("more than 1048575 slots"));
     let mut slots = tx.try_reserve_many(MOST).unwrap();
     assert_eq!(tx.capacity(), MOST);
-    let (task, mut one_more) = (Task::default(), pin!(tx.reserve()));
-    assert!(task.poll(one_more.as_mut()).is_pending());
+    let (flag, mut one_more) = (WakeFlag::default(), pin!(tx.reserve()));
+    assert!(flag.poll(one_more.as_mut()).is_pending());
     slots.next().unwrap().send(());
-    assert!(task.is_woken() && task.poll(one_more).is_ready());
+    assert!(flag.is_woken() && flag.poll(one_more).is_ready());
 }
 
 #[test]

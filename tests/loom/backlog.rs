@@ -1,13 +1,13 @@
 //! The backlog behind flume's futures: leaving a value there, racing a receive, a cancel and the close.
 
 use std::pin::Pin;
-use std::task::{Context, Waker};
 
 use loom::future::block_on;
 use loom::thread;
 use segchan::compat::flume::{Receiver, SendError, Sender, bounded};
 
 use crate::explore;
+use crate::task::poll_once;
 
 const PREEMPTIONS: usize = 2;
 
@@ -17,17 +17,13 @@ fn full() -> (Sender<u8>, Receiver<u8>) {
     (tx, rx)
 }
 
-fn poll_once(future: &mut (impl Future + Unpin)) {
-    let _ = Pin::new(future).poll(&mut Context::from_waker(Waker::noop()));
-}
-
 #[test]
 fn a_value_arrives_after_one_poll() {
     explore(PREEMPTIONS, || {
         let (tx, rx) = full();
         let receiver = thread::spawn(move || [rx.recv(), rx.recv()]);
         let mut send = tx.send_async(1);
-        poll_once(&mut send);
+        let _ = poll_once(Pin::new(&mut send));
         assert_eq!(receiver.join().unwrap(), [Ok(0), Ok(1)]);
     });
 }
@@ -38,7 +34,7 @@ fn a_sender_is_woken_through_its_latest_waker_and_keeps_its_order() {
         let (tx, rx) = full();
         let receiver = thread::spawn(move || Vec::from_iter(rx));
         let mut first = tx.send_async(1);
-        poll_once(&mut first);
+        let _ = poll_once(Pin::new(&mut first));
         block_on(first).unwrap();
         block_on(tx.into_send_async(2)).unwrap();
         assert_eq!(receiver.join().unwrap(), [0, 1, 2]);
@@ -50,8 +46,8 @@ fn a_cancelled_send_does_not_strand_the_next() {
     explore(PREEMPTIONS, || {
         let (tx, rx) = full();
         let (mut first, mut second) = (tx.send_async(1), tx.clone().into_send_async(2));
-        poll_once(&mut first);
-        poll_once(&mut second);
+        let _ = poll_once(Pin::new(&mut first));
+        let _ = poll_once(Pin::new(&mut second));
         let receiver = thread::spawn(move || Vec::from_iter(rx));
         drop(first);
         drop(tx);

@@ -5,14 +5,16 @@
 
 #![cfg(segchan_loom)]
 
+#[path = "../common/allocator.rs"]
+mod allocator;
 #[path = "../common/linearize.rs"]
 mod linearize;
-#[path = "../common/poison.rs"]
-mod poison;
 #[path = "../common/scenario/mod.rs"]
 mod scenario;
 #[path = "../../src/sys/mod.rs"]
 mod sys;
+#[path = "../common/task.rs"]
+mod task;
 
 #[cfg(feature = "compat")]
 mod backlog;

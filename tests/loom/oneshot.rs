@@ -3,9 +3,7 @@
 //! The values are loom's `Arc`s, so a leak or a second drop fails the model.
 
 use std::pin::Pin;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::Poll;
 use std::time::Duration;
 
 use loom::future::block_on;
@@ -15,27 +13,17 @@ use segchan::oneshot::{Receiver, channel};
 use segchan::{RecvError, RecvTimeoutError, TryRecvError};
 
 use crate::explore;
+use crate::task::WakeFlag;
 
 const PREEMPTIONS: usize = 5;
 
-#[derive(Default)]
-struct Flag(AtomicBool);
-
-impl Wake for Flag {
-    fn wake(self: std::sync::Arc<Self>) {
-        self.0.store(true, Relaxed);
-    }
-}
-
-/// Polls with a new waker, which is returned too.
-fn poll<T>(rx: &mut Receiver<T>) -> (Poll<Result<T, RecvError>>, std::sync::Arc<Flag>) {
-    let flag = std::sync::Arc::<Flag>::default();
-    let waker = Waker::from(flag.clone());
-    let mut cx = Context::from_waker(&waker);
-    let mut outcome = Pin::new(&mut *rx).poll(&mut cx);
-    if outcome.is_pending() {
-        outcome = Pin::new(rx).poll(&mut cx);
-    }
+/// Polls with a new waker, and again with the same if that is pending. Returns the waker's flag too.
+fn poll<T>(rx: &mut Receiver<T>) -> (Poll<Result<T, RecvError>>, WakeFlag) {
+    let flag = WakeFlag::default();
+    let outcome = flag.enter(|cx| match Pin::new(&mut *rx).poll(cx) {
+        Poll::Pending => Pin::new(rx).poll(cx),
+        ready => ready,
+    });
     (outcome, flag)
 }
 
@@ -62,14 +50,14 @@ fn the_latest_waker_is_woken_and_none_is_leaked() {
         sender.join().unwrap();
         match (first, second) {
             (Poll::Pending, Poll::Pending) => {
-                assert!(late.0.load(Relaxed) && !early.0.load(Relaxed));
+                assert!(late.is_woken() && !early.is_woken());
                 assert_eq!(*rx.try_recv().unwrap(), 1);
             }
             (Poll::Pending, Poll::Ready(Ok(value)))
             | (Poll::Ready(Ok(value)), Poll::Ready(Err(RecvError))) => assert_eq!(*value, 1),
             outcomes => panic!("{outcomes:?}"),
         }
-        assert_eq!([&early, &late].map(std::sync::Arc::strong_count), [1, 1]);
+        assert_eq!([&early, &late].map(WakeFlag::live_wakers), [0, 0]);
     });
 }
 
@@ -82,7 +70,7 @@ fn both_ends_may_go_at_once() {
             let flag = polled.then(|| poll(&mut rx).1);
             drop(rx);
             sender.join().unwrap();
-            assert!(flag.is_none_or(|flag| std::sync::Arc::strong_count(&flag) == 1));
+            assert!(flag.is_none_or(|flag| flag.live_wakers() == 0));
         });
     }
 }

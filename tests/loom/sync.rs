@@ -3,7 +3,7 @@
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::Poll;
 
 use loom::cell::Cell;
 use loom::future::block_on;
@@ -16,6 +16,7 @@ use segchan::sync::{
 };
 
 use crate::explore;
+use crate::task::poll_once;
 
 /// Runs each of `threads` on its own thread, and then `check`, all on one `new()` value.
 fn race<S: 'static>(preemptions: usize, new: fn() -> S, threads: &[fn(&S)], check: fn(&S)) {
@@ -33,13 +34,9 @@ fn race<S: 'static>(preemptions: usize, new: fn() -> S, threads: &[fn(&S)], chec
     });
 }
 
-fn poll<F: Future>(future: std::pin::Pin<&mut F>) -> Poll<F::Output> {
-    future.poll(&mut Context::from_waker(Waker::noop()))
-}
-
 /// Polls `future` once and drops it.
 fn cancel<F: Future>(future: F) -> Poll<F::Output> {
-    poll(pin!(future))
+    poll_once(pin!(future))
 }
 
 fn bump(cell: &Cell<u8>) {
@@ -84,7 +81,7 @@ fn wait_queue_fences_a_relaxed_condition() {
 fn wait_queue_passes_on_a_cancelled_wake_up() {
     let cancelled = |tokens: &Tokens| {
         let mut waiter = Box::pin(tokens.1.wait_until(|| tokens.try_take()));
-        assert!(poll(waiter.as_mut()).is_pending());
+        assert!(poll_once(waiter.as_mut()).is_pending());
         tokens.add();
     };
     race(
@@ -120,7 +117,7 @@ fn semaphore_cancellation_races_with_a_grant() {
     let abandon_behind_own_permit = |semaphore: &Semaphore| {
         let held = semaphore.acquire_blocking(1);
         let mut waiter = pin!(semaphore.acquire(2));
-        assert!(poll(waiter.as_mut()).is_pending());
+        assert!(poll_once(waiter.as_mut()).is_pending());
         drop(held);
     };
     let two = |semaphore: &Semaphore| drop(semaphore.acquire_blocking(2));
@@ -175,7 +172,7 @@ fn condition_queues_before_it_unlocks() {
 fn condition_passes_on_a_cancelled_signal() {
     let cancelled = |shared: &Flag| {
         let mut waiter = pin!(shared.1.wait(shared.0.lock_blocking()));
-        assert!(poll(waiter.as_mut()).is_pending());
+        assert!(poll_once(waiter.as_mut()).is_pending());
         set_flag(shared);
     };
     race(3, Flag::default, &[cancelled, await_flag], await_flag);

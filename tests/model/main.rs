@@ -8,6 +8,8 @@ mod linearize;
 mod scenario;
 #[path = "../common/seeds.rs"]
 mod seeds;
+#[path = "../common/task.rs"]
+mod task;
 
 mod auto_traits;
 mod checker;

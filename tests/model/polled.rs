@@ -6,8 +6,9 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::scenario::How::*;
-use crate::scenario::{Director, Pace, Scenario, Stage, Task};
+use crate::scenario::{Director, Pace, Scenario, Stage};
 use crate::seeds::seeds;
+use crate::task::Task;
 
 /// Polls the actors in random order, now and then for no reason or with a new waker. Whenever none
 /// is awake, the director checks that none should be.
@@ -19,7 +20,10 @@ fn run(scenario: &Scenario, rng: &mut Rng) {
     };
     let (stage, actors) = Stage::set(scenario, pace);
     let director = Director::new(&stage, &actors);
-    let mut tasks: Vec<_> = actors.into_iter().map(Task::new).collect();
+    let mut tasks: Vec<_> = actors
+        .into_iter()
+        .map(|actor| Task::scheduled(actor.play()))
+        .collect();
     let mut done = Vec::new();
 
     while !tasks.is_empty() {
@@ -32,10 +36,11 @@ fn run(scenario: &Scenario, rng: &mut Rng) {
         if !task.is_woken() && rng.u8(..4) > 0 {
             continue;
         }
-        if rng.u8(..4) == 0 {
-            task.change_waker();
-        }
-        if let Poll::Ready(actor) = task.poll() {
+        let outcome = match rng.u8(..4) {
+            0 => task.poll_with_new_waker(),
+            _ => task.poll(),
+        };
+        if let Poll::Ready(actor) = outcome {
             done.push(actor);
             tasks.swap_remove(index);
         }

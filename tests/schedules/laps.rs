@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use shuttle::thread;
 
-use crate::poison::live_bytes;
+use crate::allocator::live_bytes;
 use crate::scheduler::random;
 use crate::subject::{Kind, Subject};
 

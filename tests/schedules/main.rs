@@ -6,14 +6,16 @@
 
 #![cfg(segchan_shuttle)]
 
+#[path = "../common/allocator.rs"]
+mod allocator;
 #[path = "../common/linearize.rs"]
 mod linearize;
-#[path = "../common/poison.rs"]
-mod poison;
 #[path = "../common/scenario/mod.rs"]
 mod scenario;
 #[path = "../common/seeds.rs"]
 mod seeds;
+#[path = "../common/task.rs"]
+mod task;
 
 mod adversary;
 mod closing;

@@ -5,9 +5,10 @@
 //! move messages in a bounded number of steps and bounded memory. Then the victim goes on, and
 //! every value is accounted for.
 
-use crate::poison::live_bytes;
+use crate::allocator::live_bytes;
 use crate::scheduler::{Puppet, at_every_stop, directed, steps};
 use crate::subject::{Kind, Subject};
+use crate::task::poll_once;
 
 /// No `offer` or `poll` here may take more steps than this, whoever is stalled wherever.
 const MOST_STEPS: usize = 600;
@@ -288,12 +289,11 @@ fn a_task_that_sends_behind_a_stalled_poll_is_suspended_or_done() {
 
         let mut send = std::pin::pin!(tx.send(2));
         let before = steps();
-        let mut context = std::task::Context::from_waker(std::task::Waker::noop());
-        let sent = send.as_mut().poll(&mut context).is_ready();
+        let sent = poll_once(send.as_mut()).is_ready();
         assert!(steps() - before <= MOST_STEPS);
 
         let (first, rx) = receiver.release().join().unwrap();
-        assert!(sent || send.poll(&mut context).is_ready());
+        assert!(sent || poll_once(send).is_ready());
         assert_eq!((first, rx.poll()), (Ok(1), Ok(2)));
         exhausted
     });

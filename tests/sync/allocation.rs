@@ -1,11 +1,11 @@
 use std::pin::pin;
-use std::task::{Context, Waker};
 
 use futures::FutureExt;
 use segchan::sync::spin::{BackoffLock, ClhLock, McsLock, TasLock, TtasLock};
 use segchan::sync::{CountDownLatch, Mutex, ReentrantLock, RwLock, Semaphore, WaitQueue};
 
-use crate::allocations::allocations;
+use crate::allocator::allocations;
+use crate::task::poll_once;
 
 #[test]
 fn acquiring_allocates_nothing() {
@@ -31,11 +31,11 @@ fn acquiring_allocates_nothing() {
 #[test]
 fn a_waiting_task_allocates_nothing() {
     let contended = || {
-        let (mutex, cx) = (Mutex::new(()), &mut Context::from_waker(Waker::noop()));
+        let mutex = Mutex::new(());
         let (held, mut waiter) = (mutex.lock_blocking(), pin!(mutex.lock()));
-        assert!(waiter.as_mut().poll(cx).is_pending());
+        assert!(poll_once(waiter.as_mut()).is_pending());
         drop(held);
-        assert!(waiter.poll(cx).is_ready());
+        assert!(poll_once(waiter).is_ready());
     };
     assert_eq!(allocations(contended), 0);
 }

@@ -16,7 +16,7 @@ fn signals_go_in_order_and_are_not_remembered() {
     let (mutex, condition) = (Mutex::new(()), Condition::new());
     condition.notify_one();
     let [mut first, second, third] = [(); 3].map(|()| waiter(&mutex, &condition));
-    assert!(first.poll().is_pending());
+    assert!(first.poll_with_new_waker().is_pending());
     condition.notify_one();
     drop(first.finish());
     assert!(!second.is_woken());
@@ -32,7 +32,7 @@ fn a_cancelled_wait_passes_its_signal_on_at_either_step() {
         let [mut first, second] = [(); 2].map(|()| waiter(&mutex, &condition));
         let held = mutex.lock_blocking();
         condition.notify_one();
-        assert!(!relocking || first.poll().is_pending());
+        assert!(!relocking || first.poll_with_new_waker().is_pending());
         drop((first, held));
         drop(second.finish());
     }
@@ -83,9 +83,10 @@ impl Bounded<'_> {
         };
         let calls = [None, None, Some(1), Some(2)];
         let mut tasks = Vec::from(calls.map(|value| Task::new(queue.exchange(value))));
-        tasks.retain_mut(|task| task.poll().is_pending());
+        tasks.retain_mut(|task| task.poll_with_new_waker().is_pending());
         while tasks.iter().any(Task::is_woken) {
-            tasks.retain_mut(|task| !task.is_woken() || task.poll() == Poll::Pending);
+            tasks
+                .retain_mut(|task| !task.is_woken() || task.poll_with_new_waker() == Poll::Pending);
         }
         tasks.len()
     }

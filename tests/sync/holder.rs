@@ -18,7 +18,11 @@ fn every_value_is_taken_displaced_or_dropped_once() {
 
     let nothing = Holder::new();
     assert_eq!(
-        [nothing.update(()), nothing.poll(), nothing.poll()],
+        [
+            nothing.update(()),
+            nothing.poll_with_new_waker(),
+            nothing.poll_with_new_waker()
+        ],
         [None, Some(()), None]
     );
 }
@@ -60,7 +64,7 @@ fn waking_on_the_edge_strands_a_taker_that_gives_up_after_one_race() {
             (slot.get() == Some(seen) || !gives_up).then(|| slot.take())
         };
         let mut taker = Task::new(queue.wait_until(try_take));
-        taker.poll().is_pending() && !taker.is_woken() && slot.get().is_some()
+        taker.poll_with_new_waker().is_pending() && !taker.is_woken() && slot.get().is_some()
     };
     assert!(stranded(true, true));
     assert!(!stranded(true, false) && !stranded(false, true));
@@ -81,7 +85,7 @@ fn a_taker_gets_the_last_of_every_burst() {
             }
         }
     });
-    assert_eq!(holder.poll(), None);
+    assert_eq!(holder.poll_with_new_waker(), None);
 }
 
 #[test]

@@ -19,7 +19,7 @@ fn losses<G, W>(try_lock: impl Fn() -> Option<G>, waiter: impl Future<Output = W
             waiter.finish();
             return lost;
         }
-        assert!(waiter.is_woken() && waiter.poll().is_pending());
+        assert!(waiter.is_woken() && waiter.poll_with_new_waker().is_pending());
     }
     panic!("the waiter starves");
 }

@@ -2,9 +2,12 @@
 
 #![cfg(not(any(segchan_loom, segchan_shuttle)))]
 
+#[path = "../common/allocator.rs"]
+mod allocator;
+#[path = "../common/task.rs"]
+mod task;
+
 mod allocation;
-#[path = "../common/allocations.rs"]
-mod allocations;
 mod condition;
 mod counter;
 mod holder;

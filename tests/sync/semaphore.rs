@@ -30,7 +30,7 @@ fn a_waiter_woken_in_vain_lets_a_smaller_one_try() {
     let one = Task::waiting(semaphore.acquire(1));
     semaphore.add_permits(2);
     let _stolen = semaphore.try_acquire(1).unwrap();
-    assert!(two.poll().is_pending());
+    assert!(two.poll_with_new_waker().is_pending());
     drop(one.finish());
 }
 
@@ -43,7 +43,7 @@ fn a_starved_waiter_is_served_past_one_that_can_never_be() {
     for _ in 0..8 {
         drop(held);
         held = semaphore.try_acquire(1);
-        assert!(held.is_some() && starved.is_woken() && starved.poll().is_pending());
+        assert!(held.is_some() && starved.is_woken() && starved.poll_with_new_waker().is_pending());
     }
     drop(held);
     assert!(semaphore.try_acquire(1).is_none());
@@ -61,13 +61,17 @@ fn two_starved_waiters_do_not_each_hold_a_part() {
     };
     for _ in 0..7 {
         wake_both_in_vain();
-        assert!(waiters.iter_mut().all(|waiter| waiter.poll().is_pending()));
+        assert!(
+            waiters
+                .iter_mut()
+                .all(|waiter| waiter.poll_with_new_waker().is_pending())
+        );
     }
     wake_both_in_vain();
     let [mut older, mut younger] = waiters;
-    assert!(younger.poll().is_pending());
+    assert!(younger.poll_with_new_waker().is_pending());
     semaphore.add_permits(1);
-    assert!(older.poll().is_pending());
+    assert!(older.poll_with_new_waker().is_pending());
     semaphore.add_permits(1);
     drop(younger.finish());
     drop(older.finish());
@@ -158,7 +162,10 @@ fn fair_agrees_with_tokio() {
                 3 if !held.is_empty() => drop(held.swap_remove(random.usize(..held.len()))),
                 4 if !waiting.is_empty() => drop(waiting.remove(index)),
                 _ if waiting.is_empty() => {}
-                _ => match (waiting[index].0.poll(), waiting[index].1.poll()) {
+                _ => match (
+                    waiting[index].0.poll_with_new_waker(),
+                    waiting[index].1.poll_with_new_waker(),
+                ) {
                     (Poll::Pending, Poll::Pending) => {}
                     (Poll::Ready(a), Poll::Ready(b)) => {
                         held.push((a, b.unwrap()));
@@ -194,7 +201,9 @@ fn barging_never_strands_a_waiter() {
                 8 if !waiting.is_empty() => drop(waiting.remove(index)),
                 _ => poll = waiting.iter().rposition(|(_, task)| task.is_woken()),
             }
-            if let Some((index, Poll::Ready(guard))) = poll.map(|at| (at, waiting[at].1.poll())) {
+            if let Some((index, Poll::Ready(guard))) =
+                poll.map(|at| (at, waiting[at].1.poll_with_new_waker()))
+            {
                 held.push(guard);
                 waiting.remove(index);
             }

@@ -1,13 +1,12 @@
-//! Futures polled one step at a time, and threads that may not hang.
+//! Threads that may not hang, and the ways in which they wait.
 
 use std::io::Write;
-use std::pin::Pin;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::{Arc, Barrier, mpsc};
-use std::task::{Context, Poll, Wake, Waker};
+use std::sync::{Barrier, mpsc};
+use std::task::Poll;
 use std::thread;
 use std::time::Duration;
+
+pub use crate::task::Task;
 
 /// A limit that races with the other threads of a stress test.
 pub const MOMENT: Duration = Duration::from_micros(20);
@@ -15,59 +14,6 @@ pub const MOMENT: Duration = Duration::from_micros(20);
 /// The length of a loop, which Miri shortens.
 pub const fn rounds(natively: usize) -> usize {
     if cfg!(miri) { 20 } else { natively }
-}
-
-#[derive(Default)]
-struct Woken(AtomicBool);
-
-impl Wake for Woken {
-    fn wake(self: Arc<Self>) {
-        self.0.store(true, SeqCst);
-    }
-}
-
-/// A future, and whether it has been woken since its last poll.
-pub struct Task<'a, T> {
-    future: Pin<Box<dyn Future<Output = T> + 'a>>,
-    woken: Arc<Woken>,
-}
-
-impl<'a, T> Task<'a, T> {
-    pub fn new(future: impl Future<Output = T> + 'a) -> Self {
-        Self {
-            future: Box::pin(future),
-            woken: Arc::default(),
-        }
-    }
-
-    /// Polls `future` once, and checks that it has to wait.
-    #[track_caller]
-    pub fn waiting(future: impl Future<Output = T> + 'a) -> Self {
-        let mut task = Self::new(future);
-        assert!(task.poll().is_pending(), "it did not wait");
-        task
-    }
-
-    /// Each poll brings a new waker, so a wake-up that goes to an older one is not seen.
-    pub fn poll(&mut self) -> Poll<T> {
-        self.woken = Arc::default();
-        let waker = Waker::from(self.woken.clone());
-        self.future.as_mut().poll(&mut Context::from_waker(&waker))
-    }
-
-    pub fn is_woken(&self) -> bool {
-        self.woken.0.load(SeqCst)
-    }
-
-    /// Checks that it has been woken, and that it completes.
-    #[track_caller]
-    pub fn finish(mut self) -> T {
-        assert!(self.is_woken(), "it was not woken");
-        match self.poll() {
-            Poll::Ready(output) => output,
-            Poll::Pending => panic!("it was woken in vain"),
-        }
-    }
 }
 
 /// Runs `work(index)` on `count` threads that start together. Ends the process if they hang, since

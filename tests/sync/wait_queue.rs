@@ -35,7 +35,10 @@ impl Tokens {
 fn notifications_add_up_and_go_in_order_of_arrival() {
     let tokens = Tokens::default();
     let mut waiters = [(); 5].map(|()| tokens.waiter());
-    assert!(waiters[0].poll().is_pending(), "a spurious poll");
+    assert!(
+        waiters[0].poll_with_new_waker().is_pending(),
+        "a spurious poll"
+    );
     tokens.add(0);
     tokens.add(1);
     tokens.add(2);
@@ -60,7 +63,7 @@ fn an_overtaken_waiter_keeps_its_place() {
     let (mut first, second) = (tokens.waiter(), tokens.waiter());
     tokens.add(1);
     assert!(tokens.try_take().is_some());
-    assert!(first.poll().is_pending());
+    assert!(first.poll_with_new_waker().is_pending());
     tokens.add(1);
     assert!(!second.is_woken());
     first.finish();
@@ -101,7 +104,7 @@ fn waiters_that_want_different_things_need_notify_all() {
     let (mut one, two) = (waiter(1), waiter(2));
     turn.set(2);
     queue.notify(1);
-    assert_eq!(one.poll(), Poll::Pending);
+    assert_eq!(one.poll_with_new_waker(), Poll::Pending);
     assert!(!two.is_woken());
     queue.notify_all();
     two.finish();

@@ -16,11 +16,9 @@ pub mod queue;
 mod script;
 mod spec;
 mod stage;
-mod task;
 
 pub use actor::Actor;
 pub use ledger::{Ledger, Token};
 pub use script::{Arm, Call, How, Scenario};
 pub use spec::{Spec, Step};
 pub use stage::{Director, Pace, Stage};
-pub use task::Task;

@@ -36,12 +36,7 @@ fn a_dropped_receive_passes_its_wake_up_on() {
     crate::explore(2, || {
         let (tx, rx) = segchan::unbounded();
         let mut first = Box::pin(rx.recv());
-        assert!(
-            first
-                .as_mut()
-                .poll(&mut Context::from_waker(Waker::noop()))
-                .is_pending()
-        );
+        assert!(poll_once(first.as_mut()).is_pending());
         let second = rx.clone();
         let second = thread::spawn(move || second.take());
         let sender = thread::spawn(move || (tx.offer(1), tx));

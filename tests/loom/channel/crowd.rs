@@ -1,42 +1,26 @@
 //! Crowds and grants leave no slot unused. Here two senders are a crowd, and one loss earns a grant.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
 use futures::FutureExt;
-use futures::future::LocalBoxFuture;
 
 use super::*;
 
-#[derive(Default)]
-struct Woken(AtomicBool);
+/// A send that is waiting for room.
+type Sleeper<'a> = Task<'a, ()>;
 
-impl Wake for Woken {
-    fn wake(self: Arc<Self>) {
-        self.0.store(true, Relaxed);
-    }
+fn sleeper(tx: &segchan::Sender<u32>) -> Sleeper<'_> {
+    let mut sleeper = Task::new(tx.send(1).map(Result::unwrap));
+    assert!(sleeper.poll().is_pending());
+    sleeper
 }
 
-struct Sleeper<'a>(LocalBoxFuture<'a, ()>, Arc<Woken>);
-
-impl<'a> Sleeper<'a> {
-    fn new(tx: &'a segchan::Sender<u32>) -> Self {
-        let send = tx.send(1).map(Result::unwrap).boxed_local();
-        let mut sleeper = Self(send, Arc::new(Woken(true.into())));
-        assert!(!sleeper.sends_if_woken());
-        sleeper
-    }
-
-    fn sends_if_woken(&mut self) -> bool {
-        let waker = Waker::from(self.1.clone());
-        let mut cx = Context::from_waker(&waker);
-        self.1.0.swap(false, Relaxed) && self.0.poll_unpin(&mut cx).is_ready()
-    }
+fn sends_if_woken(sleeper: &mut Sleeper<'_>) -> bool {
+    sleeper.is_woken() && sleeper.poll().is_ready()
 }
 
 /// Fills the channel, and has the first two of four senders woken in vain.
 fn crowd<'a>(tx: &'a segchan::Sender<u32>, rx: &segchan::Receiver<u32>) -> Vec<Sleeper<'a>> {
     tx.offer(0).unwrap();
-    let sleepers = Vec::from_iter((0..4).map(|_| Sleeper::new(tx)));
+    let sleepers = Vec::from_iter((0..4).map(|_| sleeper(tx)));
     for _ in 0..2 {
         tx.offer(rx.poll().unwrap()).unwrap();
     }
@@ -53,13 +37,13 @@ fn race_underway(come_back: fn(&mut Vec<Sleeper<'_>>) -> bool) {
         let sent = come_back(&mut sleepers);
         let (received, _rx) = receiver.join().unwrap();
         assert_eq!(received, Ok(0));
-        assert!(sent || sleepers.iter_mut().any(Sleeper::sends_if_woken));
+        assert!(sent || sleepers.iter_mut().any(sends_if_woken));
     });
 }
 
 #[test]
 fn they_try_again() {
-    race_underway(|sleepers| sleepers[..2].iter_mut().any(Sleeper::sends_if_woken));
+    race_underway(|sleepers| sleepers[..2].iter_mut().any(sends_if_woken));
 }
 
 #[test]
@@ -72,7 +56,7 @@ fn they_are_dropped() {
 
 #[test]
 fn one_earns_a_grant_that_bars_the_other() {
-    race_underway(|sleepers| sleepers[0].sends_if_woken());
+    race_underway(|sleepers| sends_if_woken(&mut sleepers[0]));
 }
 
 #[test]
@@ -83,19 +67,18 @@ fn they_are_never_polled() {
         let other = rx.clone();
         let rival = thread::spawn(move || other.poll().is_ok());
         let mut receives = [Box::pin(rx.recv()), Box::pin(rx.recv())];
-        let mut cx = Context::from_waker(Waker::noop());
-        assert!((receives.iter_mut()).any(|receive| receive.poll_unpin(&mut cx).is_pending()));
+        assert!((receives.iter_mut()).any(|receive| poll_once(receive.as_mut()).is_pending()));
         rival.join().unwrap();
-        assert!(sleepers[2].sends_if_woken());
+        assert!(sends_if_woken(&mut sleepers[2]));
     });
 }
 
 /// Fills the channel, and has a sender lose often enough to be granted the next slot.
 fn granted<'a>(tx: &'a segchan::Sender<u32>, rx: &segchan::Receiver<u32>) -> Sleeper<'a> {
     tx.offer(0).unwrap();
-    let mut sleeper = Sleeper::new(tx);
+    let mut sleeper = sleeper(tx);
     tx.offer(rx.poll().unwrap()).unwrap();
-    assert!(!sleeper.sends_if_woken());
+    assert!(!sends_if_woken(&mut sleeper));
     sleeper
 }
 
@@ -120,9 +103,9 @@ fn an_eviction_that_gives_up_wakes_the_granted_sender_that_it_barred() {
         rx.poll().unwrap();
         let other = tx.clone();
         let evictor = thread::spawn(move || other.force_offer(2));
-        let sent = sleeper.sends_if_woken();
+        let sent = sends_if_woken(&mut sleeper);
         // The eviction may also break the sleeper's cell, and take the slot.
         let forced = evictor.join().unwrap().is_ok();
-        assert!(sent || forced || sleeper.sends_if_woken());
+        assert!(sent || forced || sends_if_woken(&mut sleeper));
     });
 }

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
-use crate::scenario::{Call, How, Pace, Scenario, Stage, Task};
+use crate::scenario::{Call, How, Pace, Scenario, Stage};
 use crate::sys::thread;
+use crate::task::{Task, poll_once};
 
 mod batch;
 mod cancel;
@@ -64,7 +65,7 @@ fn race_for(
         let mut tasks: Vec<_> = actors
             .split_off(racers)
             .into_iter()
-            .map(Task::new)
+            .map(|actor| Task::new(actor.play()))
             .collect();
         tasks
             .iter_mut()

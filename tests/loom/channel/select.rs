@@ -154,12 +154,7 @@ fn a_losing_arm_passes_its_wake_up_on() {
                 .recv(&rx_b, Result::ok)
                 .into_future()
         );
-        assert!(
-            select
-                .as_mut()
-                .poll(&mut Context::from_waker(Waker::noop()))
-                .is_pending()
-        );
+        assert!(poll_once(select.as_mut()).is_pending());
         let behind = rx_b.clone();
         let behind = thread::spawn(move || behind.take());
         tx_a.offer(1).unwrap();
@@ -175,8 +170,7 @@ fn a_select_that_will_take_an_older_value_admits_no_sender() {
     crate::explore(4, || {
         let (tx, rx) = segchan::bounded(0);
         let mut leaver = Box::pin(rx.recv());
-        let mut cx = Context::from_waker(Waker::noop());
-        assert!(leaver.as_mut().poll(&mut cx).is_pending());
+        assert!(poll_once(leaver.as_mut()).is_pending());
         let permit = tx.try_reserve().unwrap();
         drop(leaver);
         let other = rx.clone();

@@ -17,6 +17,8 @@ use segchan::{
 
 use super::entry::{End, Entry};
 use super::{Arm, Call, How, Stage, Step, Token};
+use crate::task::poll_once;
+use crate::task::poll_once;
 
 /// Forgotten futures stay reachable from here, so that a leak checker reports only real leaks.
 static FORGOTTEN: Mutex<Vec<AtomicPtr<()>>> = Mutex::new(Vec::new());
@@ -371,10 +373,6 @@ impl Actor {
     fn begin(&self, channel: usize, how: How) -> Entry<'_> {
         Entry::begin(&self.stage, channel, how)
     }
-}
-
-fn poll_once<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
-    future.poll(&mut Context::from_waker(Waker::noop()))
 }
 
 fn ending<T, E>(result: Result<T, E>) -> End {

@@ -1,9 +1,10 @@
 //! What the macro expands to is safe code that anybody can call, also in ways that the macro does not.
 
 use std::pin::pin;
-use std::task::{Context, Waker};
 
 use segchan::__expansion::{Limit, Order, Recv, select};
+
+use crate::task::poll_once;
 
 #[test]
 fn an_arm_that_has_won_keeps_its_message_through_another_select() {
@@ -11,7 +12,7 @@ fn an_arm_that_has_won_keeps_its_message_through_another_select() {
         let (tx, rx) = segchan::bounded(capacity);
         let mut sends = [pin!(tx.send(1)), pin!(tx.send(2))];
         for send in &mut sends {
-            let _ = send.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+            let _ = poll_once(send.as_mut());
         }
 
         let mut arm = Recv::new(Some(&rx));

@@ -2,11 +2,15 @@
 
 #![forbid(unsafe_code)]
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures::executor::block_on;
+use itertools::iproduct;
 use segchan::{Receiver, RecvError, SendError, Sender, TryRecvError, bounded, select, unbounded};
+
+use crate::harness::*;
 
 fn holding<T>(values: impl IntoIterator<Item = T>) -> Receiver<T> {
     let (tx, rx) = unbounded();
@@ -192,4 +196,77 @@ fn a_hundred_arms_compile_and_each_can_win() {
         tx.put(()).unwrap();
         assert_eq!(tens!(rx 0 1 2 3 4 5 6 7 8 9), (index / 10, index % 10));
     }
+}
+
+#[test]
+fn a_send_arms_value_is_evaluated_only_if_it_wins() {
+    each(iproduct!(BOUNDED, CAPACITIES), |(losing, winning)| {
+        let ((full_tx, _full_rx), (tx, rx)) = (full(losing), channel(winning));
+        let receiver = spawn(&rx, |rx| rx.take());
+        let evaluated = Cell::new(0);
+        let sent = select! {
+            send(full_tx, evaluated.replace(100)) -> _ => unreachable!(),
+            send(tx, evaluated.replace(evaluated.get() + 1)) -> sent => sent,
+        };
+        assert_eq!((sent, evaluated.get()), (Ok(()), 1));
+        assert_eq!(receiver.join().unwrap(), Ok(0));
+    });
+}
+
+#[test]
+fn a_channel_expression_is_evaluated_once() {
+    let (_tx, rx) = full(0);
+    let evaluated = Cell::new(0);
+    let pick = || {
+        evaluated.set(evaluated.get() + 1);
+        &rx
+    };
+    select! {
+        recv(pick()) -> _ => unreachable!(),
+        default(MOMENT) => assert_eq!(evaluated.get(), 1),
+    }
+}
+
+#[test]
+fn several_arms_may_move_the_same_value() {
+    each(BOUNDED, |capacity| {
+        let ((full_tx, _full_rx), (tx, rx)) = (channel(0), channel(capacity));
+        drop(rx);
+        let text = String::from("once");
+        let sent = select! {
+            send(full_tx, text) -> sent => sent,
+            send(tx, text) -> sent => sent,
+        };
+        assert_eq!(sent, Err(SendError("once".to_owned())));
+    });
+}
+
+#[test]
+fn bodies_share_the_callers_variables_and_control_flow() {
+    fn sum(capacity: Option<u32>) -> Result<u32, RecvError> {
+        let ((tx, numbers), (stop_tx, stop)) = (channel(capacity), channel(0));
+        std::thread::spawn(move || {
+            (1..=10).for_each(|n| tx.put(n).unwrap());
+            until(|| tx.is_empty());
+            stop_tx.put(100).unwrap();
+            // Closing any sooner would make the other arm ready too.
+            block_on(tx.closed());
+        });
+        let mut sum = 0;
+        loop {
+            select! {
+                recv(stop) -> bonus => {
+                    sum += bonus?;
+                    break Ok(sum);
+                }
+                recv(&numbers) -> n => {
+                    if n? % 2 == 1 {
+                        continue;
+                    }
+                    sum += n?;
+                },
+            }
+        }
+    }
+    each(CAPACITIES, |capacity| assert_eq!(sum(capacity), Ok(130)));
 }

@@ -1,17 +1,14 @@
 //! Which arm wins, and what the others leave behind.
 
 use std::thread;
-use std::time::{Duration, Instant};
 
+use itertools::iproduct;
 use segchan::{RecvError, bounded, select, unbounded};
 
-const ROUNDS: usize = if cfg!(miri) { 30 } else { 3000 };
+use crate::harness::*;
+use crate::time::takes_a_moment;
 
-fn until(condition: impl Fn() -> bool) {
-    while !condition() {
-        thread::yield_now();
-    }
-}
+const ROUNDS: usize = if cfg!(miri) { 30 } else { 3000 };
 
 #[test]
 fn ready_arms_share_the_wins_unless_biased() {
@@ -27,19 +24,6 @@ fn ready_arms_share_the_wins_unless_biased() {
     assert_eq!((fair[0], biased), (0, [0, ROUNDS, 0]));
     let least = if cfg!(miri) { 1 } else { ROUNDS * 2 / 5 };
     assert!(fair[1].min(fair[2]) >= least, "{fair:?}");
-}
-
-#[test]
-fn with_every_arm_off_it_waits_out_its_limit() {
-    let (tx, rx) = unbounded();
-    tx.put(1).unwrap();
-    let (start, limit) = (Instant::now(), Duration::from_millis(20));
-    select! {
-        recv(rx) -> _ if false => unreachable!(),
-        send(tx, 2) -> _ if false => unreachable!(),
-        default(limit) => assert!(start.elapsed() >= limit),
-    }
-    assert_eq!(rx.len(), 1);
 }
 
 #[test]
@@ -154,4 +138,69 @@ fn arms_that_wait_on_one_rendezvous_share_the_wins() {
         }
     });
     assert!(wins.iter().all(|&wins| wins >= ROUNDS / 60), "{wins:?}");
+}
+
+#[test]
+fn a_value_that_panics_gives_its_slot_back() {
+    each(FILLABLE, |capacity| {
+        let (tx, rx) = full(capacity);
+        rx.poll().unwrap();
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            let value = || -> u32 { std::panic::resume_unwind(Box::new(())) };
+            select! { send(tx, value()) -> _ => () }
+        }));
+        assert!(outcome.is_err());
+        assert_eq!(tx.offer(0), Ok(()));
+    });
+}
+
+#[test]
+fn guards_switch_arms_off_and_bias_orders_the_rest() {
+    each(
+        iproduct!([true, false], [true, false], 0..20),
+        |(first, second, _)| {
+            let ((_tx, rx), (tx, _rx)) = (full(1), channel(None));
+            let winner = select! {
+                biased;
+                recv(rx) -> _ if first => "recv",
+                send(tx, 1_u32) -> _ if second => "send",
+                default => "neither",
+            };
+            let expected = [(first, "recv"), (second, "send"), (true, "neither")];
+            assert_eq!(winner, expected.iter().find(|(on, _)| *on).unwrap().1);
+            assert_eq!(
+                (rx.is_empty(), tx.is_empty()),
+                (winner == "recv", winner != "send")
+            );
+        },
+    );
+}
+
+#[test]
+fn each_unbiased_select_takes_one_message_from_either_ready_arm() {
+    let ((_a_tx, a), (_b_tx, b)) = (full(200), full(200));
+    for _ in 0..200 {
+        select! {
+            recv(a) -> _ => {}
+            recv(b) -> _ => {}
+        }
+    }
+    assert_eq!(a.len() + b.len(), 200);
+    assert!((50..150).contains(&a.len()), "{}", a.len());
+}
+
+#[test]
+fn with_every_arm_off_it_waits_out_its_limit() {
+    let (tx, rx) = unbounded();
+    tx.put(1).unwrap();
+    let timed_out = takes_a_moment(|| {
+        select! {
+            recv(rx) -> _ if false => false,
+            send(tx, 2) -> _ if false => false,
+            default(MOMENT) => true,
+        }
+    });
+    assert!(timed_out);
+    assert_eq!(rx.len(), 1);
+    assert_eq!(takes_a_moment(|| select! { default(MOMENT) => 1 }), 1);
 }

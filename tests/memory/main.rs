@@ -1,14 +1,17 @@
 //! The memory promises, checked with an allocator that counts.
-//!
-//! The counts are per thread, so the tests can run side by side.
 
 #![cfg(not(any(miri, segchan_loom, segchan_shuttle)))]
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+#[path = "../common/allocator.rs"]
+mod allocator;
+#[path = "../common/task.rs"]
+mod task;
+
+mod select;
+
 use std::collections::VecDeque;
 use std::pin::pin;
-use std::task::{Context, Poll, Waker};
+use std::task::Poll;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -16,45 +19,8 @@ use futures::{SinkExt, StreamExt};
 use segchan::queue::{FaaQueue, UnrolledQueue};
 use segchan::{Receiver, Select, Sender, oneshot};
 
-thread_local! {
-    static CALLS: Cell<usize> = const { Cell::new(0) };
-    /// Bytes allocated less bytes freed.
-    static BYTES: Cell<isize> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: every call goes on to `System` unchanged, and counting does not allocate.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        CALLS.set(CALLS.get() + 1);
-        BYTES.set(BYTES.get() + layout.size() as isize);
-        // SAFETY: the caller's promises are those that `System` needs.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        BYTES.set(BYTES.get() - layout.size() as isize);
-        // SAFETY: as above.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-/// How often `work` allocates on this thread.
-fn allocations(work: impl FnOnce()) -> usize {
-    let before = CALLS.get();
-    work();
-    CALLS.get() - before
-}
-
-/// The result of `work`, and by how many bytes it left this thread's heap larger.
-fn growth<R>(work: impl FnOnce() -> R) -> (R, isize) {
-    let before = BYTES.get();
-    (work(), BYTES.get() - before)
-}
+use crate::allocator::{allocations, growth};
+use crate::task::poll_once;
 
 const CAPACITIES: [Option<usize>; 5] = [Some(0), Some(1), Some(64), Some(1024), None];
 /// Enough rounds for segments to reach their full size and for the spares to be in place.
@@ -62,10 +28,6 @@ const WARM_UP: usize = 20_000;
 
 fn channel(capacity: Option<usize>) -> (Sender<u64>, Receiver<u64>) {
     capacity.map_or_else(segchan::unbounded, segchan::bounded)
-}
-
-fn poll<F: Future>(future: std::pin::Pin<&mut F>) -> Poll<F::Output> {
-    future.poll(&mut Context::from_waker(Waker::noop()))
 }
 
 /// Checks that `round` stops allocating once it is warm.
@@ -185,23 +147,23 @@ fn a_waiting_task_does_not_allocate() {
         let (tx, rx) = channel(capacity);
         assert_steady("recv", capacity, WARM_UP, || {
             let mut receiver = pin!(rx.recv());
-            assert!(poll(receiver.as_mut()).is_pending());
-            assert!(poll(pin!(tx.send(1))).is_ready());
-            assert_eq!(poll(receiver), Poll::Ready(Ok(1)));
+            assert!(poll_once(receiver.as_mut()).is_pending());
+            assert!(poll_once(pin!(tx.send(1))).is_ready());
+            assert_eq!(poll_once(receiver), Poll::Ready(Ok(1)));
         });
         let (mut sink, mut stream) = (tx.clone().into_sink(), rx.stream());
         assert_steady("a stream and a sink", capacity, WARM_UP, || {
-            assert!(poll(pin!(stream.next())).is_pending());
-            assert!(poll(pin!(sink.send(1))).is_ready());
-            assert_eq!(poll(pin!(stream.next())), Poll::Ready(Some(1)));
+            assert!(poll_once(pin!(stream.next())).is_pending());
+            assert!(poll_once(pin!(sink.send(1))).is_ready());
+            assert_eq!(poll_once(pin!(stream.next())), Poll::Ready(Some(1)));
         });
         if capacity.is_some() {
             while tx.offer(1).is_ok() {}
             assert_steady("send", capacity, WARM_UP, || {
                 let mut sender = pin!(tx.send(1));
-                assert!(poll(sender.as_mut()).is_pending());
+                assert!(poll_once(sender.as_mut()).is_pending());
                 assert_eq!(rx.poll(), Ok(1));
-                assert_eq!(poll(sender), Poll::Ready(Ok(())));
+                assert_eq!(poll_once(sender), Poll::Ready(Ok(())));
             });
         }
     }
@@ -230,35 +192,11 @@ fn a_parking_thread_does_not_allocate() {
 }
 
 #[test]
-fn a_select_over_a_few_arms_does_not_allocate() {
-    for capacity in CAPACITIES {
-        let ((tx, rx), (idle_tx, idle)) = (channel(capacity), channel(Some(0)));
-        assert_steady("a task's select", capacity, WARM_UP / 2, || {
-            let mut value = Some(0);
-            let select = Select::new().recv(&idle, Result::ok).recv(&rx, Result::ok);
-            let mut waiting = pin!(select.send(&idle_tx, &mut value, |_| None).into_future());
-            assert!(poll(waiting.as_mut()).is_pending());
-            tx.offer(1).unwrap();
-            assert_eq!(poll(waiting), Poll::Ready(Some(1)));
-        });
-        assert_steady("a thread's select", capacity, 10, || {
-            let select = Select::new().recv(&idle, Result::ok).recv(&rx, Result::ok);
-            assert_eq!(select.wait_timeout(Duration::from_micros(500)), None);
-            segchan::select! {
-                recv(rx) -> _ => unreachable!(),
-                send(idle_tx, 0) -> _ => unreachable!(),
-                default(Duration::from_micros(500)) => {}
-            }
-        });
-    }
-}
-
-#[test]
 fn waits_that_end_behind_an_older_sleeper_leave_nothing() {
     for capacity in [Some(0), Some(1), None] {
         let (tx, rx) = channel(capacity);
         let mut sleeper = pin!(rx.recv());
-        assert!(poll(sleeper.as_mut()).is_pending());
+        assert!(poll_once(sleeper.as_mut()).is_pending());
         let waits = |count| {
             for n in 0..count {
                 match n % 100 {
@@ -266,12 +204,12 @@ fn waits_that_end_behind_an_older_sleeper_leave_nothing() {
                         rx.take_deadline(Instant::now() + Duration::from_micros(99))
                             .is_err()
                     ),
-                    1..10 => assert!(poll(pin!(rx.stream().next())).is_pending()),
-                    10..20 => assert!(poll(pin!(tx.closed())).is_pending()),
+                    1..10 => assert!(poll_once(pin!(rx.stream().next())).is_pending()),
+                    10..20 => assert!(poll_once(pin!(tx.closed())).is_pending()),
                     20..30 => assert!(
-                        poll(pin!(Select::new().recv(&rx, drop).into_future())).is_pending()
+                        poll_once(pin!(Select::new().recv(&rx, drop).into_future())).is_pending()
                     ),
-                    _ => assert!(poll(pin!(rx.recv())).is_pending()),
+                    _ => assert!(poll_once(pin!(rx.recv())).is_pending()),
                 }
             }
         };
@@ -287,8 +225,8 @@ fn a_reply_takes_one_small_allocation() {
         let ((tx, rx), bytes) = growth(oneshot::channel::<u64>);
         assert!(bytes <= 96, "{bytes} bytes");
         let mut rx = pin!(rx);
-        assert!(poll(rx.as_mut()).is_pending() && poll(pin!(tx.closed())).is_pending());
-        let (received, change) = growth(|| (tx.send(1), poll(rx)));
+        assert!(poll_once(rx.as_mut()).is_pending() && poll_once(pin!(tx.closed())).is_pending());
+        let (received, change) = growth(|| (tx.send(1), poll_once(rx)));
         assert_eq!((received, change), ((Ok(()), Poll::Ready(Ok(1))), -bytes));
     });
     assert_eq!(calls, 1);
@@ -300,7 +238,7 @@ fn a_reply_is_freed_whichever_end_goes_first() {
         let [waited, sent, receiver_first] = [1, 2, 4].map(|bit| case & bit != 0);
         let ((), bytes) = growth(|| {
             let (tx, mut rx) = oneshot::channel();
-            assert!(!waited || poll(pin!(&mut rx)).is_pending());
+            assert!(!waited || poll_once(pin!(&mut rx)).is_pending());
             let _rx = (!receiver_first).then_some(rx);
             assert!(!sent || tx.send(Box::new(1)).is_err() == receiver_first);
         });
