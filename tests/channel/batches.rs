@@ -226,7 +226,7 @@ fn the_limit_or_closing_ends_a_linger() {
 }
 
 #[test]
-fn no_linger_takes_what_is_there() {
+fn a_batch_with_no_linger_takes_what_is_queued() {
     each(FILLABLE, |capacity| {
         let (_tx, rx) = full(capacity);
         let count = rx.take_batch(&mut Vec::new(), usize::MAX, Duration::ZERO);

@@ -17,7 +17,7 @@ fn queue<T>(capacity: Option<u32>) -> BlockingQueue<T> {
 }
 
 #[test]
-fn the_calls_that_never_wait() {
+fn a_blocking_queue_offers_and_polls_without_waiting() {
     each([Some(4), None], |capacity| {
         let queue = queue(capacity);
         assert_eq!(queue.capacity(), capacity.map(|n| n as usize));
@@ -40,7 +40,7 @@ fn the_calls_that_never_wait() {
 }
 
 #[test]
-fn the_calls_that_park() {
+fn a_blocking_queue_parks_in_put_and_take() {
     each(CAPACITIES, |capacity| {
         let queue = queue(capacity);
         thread::scope(|scope| {
@@ -63,7 +63,7 @@ fn the_calls_that_park() {
 }
 
 #[test]
-fn it_times_out_both_ways_and_stays_open_until_closed() {
+fn a_blocking_queue_times_out_both_ways_and_stays_open_until_closed() {
     each(BOUNDED, |capacity| {
         let queue = queue(Some(capacity));
         let empty = takes_a_moment(|| queue.take_timeout(MOMENT));
@@ -81,11 +81,11 @@ fn it_times_out_both_ways_and_stays_open_until_closed() {
 }
 
 #[test]
-fn dropping_it_drops_what_is_queued() {
+fn dropping_a_blocking_queue_drops_what_is_queued() {
     each(BUFFERED, |capacity| {
-        let (queue, ledger) = (queue(capacity), Ledger::new(room(capacity)));
-        (0..room(capacity)).for_each(|id| queue.offer(ledger.message(id)).unwrap());
+        let (queue, drop_counts) = (queue(capacity), DropCounts::new(room(capacity)));
+        (0..room(capacity)).for_each(|id| queue.offer(drop_counts.message(id)).unwrap());
         drop(queue);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }

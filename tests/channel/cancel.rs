@@ -34,7 +34,7 @@ impl Abandon {
 }
 
 #[test]
-fn an_abandoned_receive_loses_no_message() {
+fn a_dropped_or_forgotten_receive_loses_no_message() {
     each(
         iproduct!(CAPACITIES, RECVS, ABANDONS),
         |(capacity, verb, abandon)| {
@@ -57,10 +57,10 @@ fn an_abandoned_receive_loses_no_message() {
 fn a_future_that_is_never_polled_does_nothing() {
     each(iproduct!(BUFFERED, SENDS), |(capacity, verb)| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(1);
-        drop(verb.send(&tx, ledger.message(0)));
+        let drop_counts = DropCounts::new(1);
+        drop(verb.send(&tx, drop_counts.message(0)));
         assert!(rx.is_empty());
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
     each(iproduct!(BUFFERED, RECVS), |(capacity, verb)| {
         let (tx, rx) = channel(capacity);
@@ -74,16 +74,16 @@ fn a_future_that_is_never_polled_does_nothing() {
 fn a_send_dropped_after_its_wake_up_has_sent_nothing() {
     each(iproduct!(FILLABLE, SENDS), |(capacity, verb)| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(capacity + 1);
-        (0..capacity).for_each(|id| tx.offer(ledger.message(id)).unwrap());
-        let sender = Task::waiting(verb.send(&tx, ledger.message(capacity)));
+        let drop_counts = DropCounts::new(capacity + 1);
+        (0..capacity).for_each(|id| tx.offer(drop_counts.message(id)).unwrap());
+        let sender = Task::waiting(verb.send(&tx, drop_counts.message(capacity)));
         assert_eq!(rx.poll().unwrap().id, 0);
         assert!(sender.is_woken());
         drop(sender);
-        assert_eq!(ledger.drops(capacity), 1);
+        assert_eq!(drop_counts.drops(capacity), 1);
         assert!(!tx.is_full());
         assert!(rx.try_iter().map(|message| message.id).eq(1..capacity));
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -116,10 +116,10 @@ fn a_receive_dropped_while_it_waits_leaves_no_trace() {
 fn a_forgotten_send_does_not_reach_into_what_it_borrowed() {
     each(BOUNDED, |capacity| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(capacity + 3);
-        (0..capacity).for_each(|id| tx.offer(ledger.message(id)).unwrap());
-        let mut batch = [0, 1].map(|n| ledger.message(capacity + n)).into();
-        let mut slot = Box::new(Some(ledger.message(capacity + 2)));
+        let drop_counts = DropCounts::new(capacity + 3);
+        (0..capacity).for_each(|id| tx.offer(drop_counts.message(id)).unwrap());
+        let mut batch = [0, 1].map(|n| drop_counts.message(capacity + n)).into();
+        let mut slot = Box::new(Some(drop_counts.message(capacity + 2)));
         forget(Task::waiting(tx.send_many(&mut batch)));
         forget(Task::waiting(
             segchan::Select::new().send(&tx, &mut *slot, drop),
@@ -127,10 +127,10 @@ fn a_forgotten_send_does_not_reach_into_what_it_borrowed() {
         drop((batch, slot));
 
         for message in rx.try_iter() {
-            assert_eq!(ledger.drops(message.id), 0);
+            assert_eq!(drop_counts.drops(message.id), 0);
         }
         drop((tx, rx));
-        assert!((0..capacity + 3).all(|id| ledger.drops(id) <= 1));
+        assert!((0..capacity + 3).all(|id| drop_counts.drops(id) <= 1));
     });
 }
 
@@ -138,16 +138,16 @@ fn a_forgotten_send_does_not_reach_into_what_it_borrowed() {
 fn a_send_that_waits_and_then_succeeds_delivers_once() {
     each(iproduct!(BOUNDED, puts()), |(capacity, put)| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(capacity + 1);
-        (0..capacity).for_each(|id| tx.offer(ledger.message(id)).unwrap());
-        let last = ledger.message(capacity);
+        let drop_counts = DropCounts::new(capacity + 1);
+        (0..capacity).for_each(|id| tx.offer(drop_counts.message(id)).unwrap());
+        let last = drop_counts.message(capacity);
         let sender = asleep(&tx, move |tx| put.put(tx, last));
         drop(tx);
         let received: Vec<_> = rx.iter().collect();
         assert!(sender.join().unwrap().is_ok());
         assert!(received.iter().map(|message| message.id).eq(0..=capacity));
-        assert_eq!(ledger.drops(capacity), 0);
+        assert_eq!(drop_counts.drops(capacity), 0);
         drop(received);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }

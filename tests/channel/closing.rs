@@ -66,7 +66,7 @@ fn a_closed_channel_hands_every_send_back() {
 }
 
 #[test]
-fn closed_outranks_full() {
+fn a_full_and_closed_channel_reports_closed() {
     each(iproduct!(BOUNDED, tries()), |(capacity, verb)| {
         let (tx, rx) = full(capacity);
         rx.close();
@@ -196,12 +196,12 @@ fn queued_requests_go_with_the_last_receiver() {
 fn the_last_receiver_drops_the_queue_also_after_close() {
     each(BUFFERED, |capacity| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(room(capacity));
-        (0..room(capacity)).for_each(|id| tx.offer(ledger.message(id)).unwrap());
+        let drop_counts = DropCounts::new(room(capacity));
+        (0..room(capacity)).for_each(|id| tx.offer(drop_counts.message(id)).unwrap());
         rx.close();
-        assert_eq!(ledger.drops(0), 0);
+        assert_eq!(drop_counts.drops(0), 0);
         drop(rx);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -213,13 +213,17 @@ fn first_sends_that_race_the_last_receiver_leave_nothing_behind() {
         |(capacity, verb)| {
             let (senders, receivers): (Vec<_>, Vec<_>) =
                 (0..ROUNDS).map(|_| channel(capacity)).unzip();
-            let ledger = Ledger::new(2 * ROUNDS);
-            let shared = (Arc::new(senders), ledger.clone(), Arc::new(Barrier::new(3)));
+            let drop_counts = DropCounts::new(2 * ROUNDS);
+            let shared = (
+                Arc::new(senders),
+                drop_counts.clone(),
+                Arc::new(Barrier::new(3)),
+            );
             let threads = [0, ROUNDS].map(|first| {
-                spawn(&shared, move |(senders, ledger, start)| {
+                spawn(&shared, move |(senders, drop_counts, start)| {
                     for (tx, id) in senders.iter().zip(first..) {
                         start.wait();
-                        drop(verb.offer(tx, ledger.message(id)));
+                        drop(verb.offer(tx, drop_counts.message(id)));
                     }
                 })
             });
@@ -231,8 +235,9 @@ fn first_sends_that_race_the_last_receiver_leave_nothing_behind() {
                 .map(thread::JoinHandle::join)
                 .into_iter()
                 .for_each(Result::unwrap);
-            // The senders are still alive, so it is not the channels' own drop that did this.
-            ledger.assert_each_dropped_once();
+            // The senders are still alive, so the last receivers dropped the messages, not the
+            // destructors.
+            drop_counts.assert_each_dropped_once();
         },
     );
 }

@@ -54,7 +54,7 @@ const EACH: u32 = scaled(40);
 type Tasks = Vec<BoxFuture<'static, Vec<u32>>>;
 
 /// A task for each send verb and one for each receive verb. Each returns what it received.
-fn parties(capacity: Option<u32>) -> (Tasks, Tasks) {
+fn senders_and_receivers(capacity: Option<u32>) -> (Tasks, Tasks) {
     let (tx, rx) = channel(capacity);
     let senders = SENDS.iter().zip(0..).map(|(verb, index)| {
         let tx = tx.clone();
@@ -81,7 +81,7 @@ fn parties(capacity: Option<u32>) -> (Tasks, Tasks) {
 #[test]
 fn every_verb_runs_on_every_executor() {
     each(iproduct!(CAPACITIES, EXECUTORS), |(capacity, executor)| {
-        let (mut tasks, receivers) = parties(capacity);
+        let (mut tasks, receivers) = senders_and_receivers(capacity);
         tasks.extend(receivers);
         assert_complete_and_ordered(&executor.run(tasks), SENDS.len() as u32, EACH);
     });
@@ -92,7 +92,7 @@ fn a_channel_joins_any_two_executors() {
     each(
         iproduct!(CAPACITIES, EXECUTORS, EXECUTORS),
         |(capacity, here, there)| {
-            let (senders, receivers) = parties(capacity);
+            let (senders, receivers) = senders_and_receivers(capacity);
             let sending = thread::spawn(move || there.run(senders));
             assert_complete_and_ordered(&here.run(receivers), SENDS.len() as u32, EACH);
             sending.join().unwrap();
@@ -179,7 +179,7 @@ mod budget {
     }
 
     #[test]
-    fn so_does_one_behind_a_combinator_that_swallows_a_pending() {
+    fn a_ready_loop_yields_behind_a_combinator_that_swallows_a_pending() {
         use futures::StreamExt;
 
         once(|| {
@@ -193,7 +193,7 @@ mod budget {
     }
 
     #[test]
-    fn overtime_ends_even_among_calls_that_are_unconstrained() {
+    fn a_ready_loop_yields_on_busy_workers_even_if_some_calls_are_unconstrained() {
         each([false, true], |mixed| {
             let runtime = Builder::new_multi_thread()
                 .worker_threads(2)

@@ -83,7 +83,7 @@ fn rendezvous_senders_are_taken_from_in_order() {
 }
 
 #[test]
-fn a_select_arm_keeps_its_turn_among_them() {
+fn a_select_arm_keeps_its_turn_among_rendezvous_senders() {
     let verbs = takes().into_iter();
     // A task's select has no node to wait in while it tries its arms.
     let verbs = verbs.filter(|take| !matches!(take, Take::Task(RecvVerb::Select)));

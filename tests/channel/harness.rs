@@ -68,10 +68,10 @@ pub fn each<C: Debug + Send + 'static>(cases: impl IntoIterator<Item = C>, test:
             let _ = report.send(panic::catch_unwind(AssertUnwindSafe(|| test(case))).is_ok());
         }
     });
-    let patience = if cfg!(miri) { HOUR } else { HOUR / 120 };
+    let hang_limit = if cfg!(miri) { HOUR } else { HOUR / 120 };
     let mut failed = Vec::new();
     for name in names {
-        match reports.recv_timeout(patience) {
+        match reports.recv_timeout(hang_limit) {
             Ok(true) => {}
             Ok(false) => failed.push(name),
             Err(_) => panic!("the case {name} hangs, after these failed: {failed:?}"),
@@ -141,16 +141,16 @@ impl<T: Send + 'static> Side for Receiver<T> {
 
 /// Counts how often each of a fixed number of messages is dropped.
 #[derive(Clone)]
-pub struct Ledger(Arc<[AtomicU32]>);
+pub struct DropCounts(Arc<[AtomicU32]>);
 
-impl Ledger {
+impl DropCounts {
     pub fn new(messages: u32) -> Self {
         Self((0..messages).map(|_| AtomicU32::new(0)).collect())
     }
 
     pub fn message(&self, id: u32) -> Tracked {
-        let ledger = self.clone();
-        Tracked { id, ledger }
+        let drop_counts = self.clone();
+        Tracked { id, drop_counts }
     }
 
     pub fn drops(&self, id: u32) -> u32 {
@@ -165,14 +165,14 @@ impl Ledger {
     }
 }
 
-/// A message that reports its drop to a [`Ledger`].
+/// A message that reports its drop to a [`DropCounts`].
 pub struct Tracked {
     pub id: u32,
-    ledger: Ledger,
+    drop_counts: DropCounts,
 }
 
 impl Drop for Tracked {
     fn drop(&mut self) {
-        self.ledger.0[self.id as usize].fetch_add(1, SeqCst);
+        self.drop_counts.0[self.id as usize].fetch_add(1, SeqCst);
     }
 }

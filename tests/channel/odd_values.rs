@@ -56,20 +56,20 @@ fn carry_without_a_channel<T: PartialEq>(make: fn(u8) -> T) {
 }
 
 #[test]
-fn zero_sized() {
+fn zero_sized_messages_arrive() {
     each(CAPACITIES, |capacity| carry(capacity, |_| ()));
     once(|| carry_without_a_channel(|_| ()));
 }
 
 #[test]
-fn aligned_to_a_page() {
+fn page_aligned_messages_arrive() {
     each(CAPACITIES, |capacity| carry(capacity, Aligned));
     once(|| carry_without_a_channel(Aligned));
 }
 
 #[test]
 #[cfg_attr(miri, ignore = "too slow")]
-fn sixty_four_kibibytes() {
+fn messages_of_64_kibibytes_arrive() {
     each(CAPACITIES, |capacity| carry(capacity, |n| [n; 1 << 16]));
     once(|| carry_without_a_channel(|n| [n; 1 << 16]));
 }

@@ -1,7 +1,6 @@
 //! The channel for one reply.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
@@ -11,10 +10,10 @@ use itertools::iproduct;
 use segchan::oneshot::{Receiver, channel};
 use segchan::{RecvError, RecvTimeoutError, SendError, TryRecvError};
 
-use crate::foreign_code::{Hook, OnDrop};
-use crate::harness::{HOUR, Ledger, MOMENT, Task, each, once, scaled};
+use crate::harness::{DropCounts, HOUR, MOMENT, Task, each, once, scaled};
 use crate::task::WakeFlag;
 use crate::time::{ENDLESS, takes_a_moment};
+use crate::user_code::{Hook, OnDrop};
 
 #[derive(Clone, Copy, Debug)]
 enum Wait {
@@ -112,27 +111,27 @@ fn only_the_latest_waker_is_kept() {
 }
 
 #[test]
-fn dropping_the_receiver_wakes_every_watcher_and_hands_the_value_back() {
+fn dropping_the_receiver_wakes_every_closed_future_and_hands_the_value_back() {
     let (tx, rx) = channel();
     let receiver = Task::waiting(rx);
-    let watchers = [(); 3].map(|()| Task::waiting(tx.closed()));
+    let closed_futures = [(); 3].map(|()| Task::waiting(tx.closed()));
     drop(Task::waiting(tx.closed()));
     assert!(!tx.is_closed());
     drop(receiver);
     assert!(tx.is_closed());
-    watchers.into_iter().for_each(Task::finish);
+    closed_futures.into_iter().for_each(Task::finish);
     Task::ready(tx.closed());
     assert_eq!(tx.send(1_u32), Err(SendError(1)));
 }
 
 #[test]
 fn an_unreceived_value_goes_with_the_receiver_even_if_it_panics() {
-    let (ledger, (tx, rx)) = (Ledger::new(1), channel());
+    let (drop_counts, (tx, rx)) = (DropCounts::new(1), channel());
     let bomb = OnDrop::new(|| panic::resume_unwind(Box::new(())));
-    tx.send((bomb, ledger.message(0))).unwrap();
-    assert_eq!(ledger.drops(0), 0);
+    tx.send((bomb, drop_counts.message(0))).unwrap();
+    assert_eq!(drop_counts.drops(0), 0);
     assert!(panic::catch_unwind(AssertUnwindSafe(|| drop(rx))).is_err());
-    ledger.assert_each_dropped_once();
+    drop_counts.assert_each_dropped_once();
 }
 
 #[test]
@@ -150,16 +149,16 @@ fn a_waker_may_use_the_channel() {
 fn races_between_the_ends_drop_each_value_once() {
     const ROUNDS: u32 = scaled(20_000);
     once(|| {
-        let ledger = Ledger::new(ROUNDS);
+        let drop_counts = DropCounts::new(ROUNDS);
         let (senders, receivers): (Vec<_>, Vec<_>) = (0..ROUNDS).map(|_| channel()).unzip();
         thread::scope(|scope| {
             scope.spawn(|| {
                 for (tx, id) in senders.into_iter().zip(0..) {
-                    // Waiting now and then keeps the two threads abreast.
+                    // Waiting now and then keeps either thread from running far ahead.
                     if id % 40 == 0 {
                         block_on(tx.closed());
                     }
-                    drop(tx.send(ledger.message(id)));
+                    drop(tx.send(drop_counts.message(id)));
                 }
             });
             for (rx, id) in receivers.into_iter().zip(0..) {
@@ -171,6 +170,6 @@ fn races_between_the_ends_drop_each_value_once() {
                 }
             }
         });
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }

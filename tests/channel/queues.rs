@@ -12,9 +12,9 @@ use segchan::queue::MichaelScottQueue;
 use segchan::queue::{FaaQueue, UnrolledQueue};
 use static_assertions::{assert_impl_all, assert_not_impl_any};
 
-use crate::foreign_code::OnDrop;
 use crate::harness::*;
 use crate::stress::assert_complete_and_ordered;
+use crate::user_code::OnDrop;
 
 assert_impl_all!(UnrolledQueue<Cell<u8>>: Default, Send, Sync);
 assert_impl_all!(FaaQueue<Cell<u8>>: Default, Send, Sync);
@@ -74,17 +74,17 @@ macro_rules! with_any {
 }
 
 #[test]
-fn first_in_first_out_and_the_rest_is_dropped() {
+fn a_queue_is_first_in_first_out_and_drops_what_is_left() {
     each(iproduct!(kinds(), [0, 1, 7, LARGE]), |(kind, left)| {
-        let ledger = Ledger::new(LARGE + left);
+        let drop_counts = DropCounts::new(LARGE + left);
         with_any!(kind, queue => {
             assert!(queue.is_empty() && queue.poll().is_none());
-            (0..LARGE + left).for_each(|id| queue.offer(ledger.message(id)));
+            (0..LARGE + left).for_each(|id| queue.offer(drop_counts.message(id)));
             assert!(!queue.is_empty());
             (0..LARGE).for_each(|id| assert_eq!(queue.poll().unwrap().id, id));
             assert_eq!(queue.is_empty(), left == 0);
         });
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -105,15 +105,15 @@ fn peek_and_len_follow_the_contents() {
 #[test]
 fn a_panicking_drop_spares_the_other_values() {
     each(kinds(), |kind| {
-        let ledger = Ledger::new(5);
+        let drop_counts = DropCounts::new(5);
         with_any!(kind, queue => {
             for id in 0..5 {
                 let bomb = (id == 1).then(|| OnDrop::new(|| panic::resume_unwind(Box::new(()))));
-                queue.offer((std::sync::Mutex::new(bomb), ledger.message(id)));
+                queue.offer((std::sync::Mutex::new(bomb), drop_counts.message(id)));
             }
             assert!(panic::catch_unwind(panic::AssertUnwindSafe(|| drop(queue))).is_err());
         });
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -121,13 +121,13 @@ fn a_panicking_drop_spares_the_other_values() {
 fn under_contention_every_value_arrives_once_and_in_order() {
     const EACH: u32 = scaled(3000);
     each(kinds(), |kind| {
-        let (ledger, started) = (Ledger::new(3 * EACH), AtomicU32::new(0));
+        let (drop_counts, started) = (DropCounts::new(3 * EACH), AtomicU32::new(0));
         // Each thread polls only after its own offer, so the queue is never empty for it.
         let logs = with_any!(kind, queue => thread::scope(|scope| {
             let work = || {
                 let first = started.fetch_add(EACH, SeqCst);
                 let ids = (first..first + EACH).map(|id| {
-                    queue.offer(ledger.message(id));
+                    queue.offer(drop_counts.message(id));
                     queue.poll().expect("a completed offer is visible").id
                 });
                 ids.collect()
@@ -135,7 +135,7 @@ fn under_contention_every_value_arrives_once_and_in_order() {
             [(); 3].map(|()| scope.spawn(work)).map(|thread| thread.join().unwrap())
         }));
         assert_complete_and_ordered(&logs, 3, EACH);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 

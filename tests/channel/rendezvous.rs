@@ -85,18 +85,18 @@ fn a_cancelled_receiver_neither_reorders_nor_strands() {
 fn a_handed_over_value_survives_closing_but_not_the_last_receiver() {
     each(iproduct!(RECVS, [false, true]), |(verb, received)| {
         let (tx, rx) = channel(0);
-        let ledger = Ledger::new(1);
+        let drop_counts = DropCounts::new(1);
         let cancelled = Task::waiting(verb.recv(&rx));
-        tx.offer(ledger.message(0)).unwrap();
+        tx.offer(drop_counts.message(0)).unwrap();
         drop(cancelled);
         tx.close();
-        assert_eq!((rx.is_finished(), ledger.drops(0)), (false, 0));
+        assert_eq!((rx.is_finished(), drop_counts.drops(0)), (false, 0));
         if received {
             assert_eq!(rx.poll().unwrap().id, 0);
             assert!(rx.is_finished());
         }
         drop(rx);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -104,13 +104,13 @@ fn a_handed_over_value_survives_closing_but_not_the_last_receiver() {
 fn a_send_dropped_after_the_hand_over_has_delivered_once() {
     each(SENDS.iter().filter(|verb| !verb.reserves()), |verb| {
         let (tx, rx) = channel(0);
-        let ledger = Ledger::new(1);
-        let sender = Task::waiting(verb.send(&tx, ledger.message(0)));
+        let drop_counts = DropCounts::new(1);
+        let sender = Task::waiting(verb.send(&tx, drop_counts.message(0)));
         let message = rx.poll().unwrap();
         drop(sender);
-        assert_eq!(ledger.drops(0), 0);
+        assert_eq!(drop_counts.drops(0), 0);
         drop(message);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 

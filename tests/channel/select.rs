@@ -30,7 +30,7 @@ impl Wait {
 }
 
 #[test]
-fn any_arm_of_any_mix_ends_the_wait_and_the_rest_are_left() {
+fn any_arm_can_end_a_select_and_the_others_unregister() {
     each(iproduct!(WAITS, 0..20_usize), |(wait, winner)| {
         // More arms than fit inline.
         let channels = CAPACITIES.into_iter().cycle().take(20).map(channel::<u32>);
@@ -87,7 +87,7 @@ fn ready_arms_share_the_wins_unless_biased() {
         if biased {
             assert_eq!(wins, [ROUNDS, 0, 0, 0]);
         } else {
-            // Each expects 200, and 120 is seven standard deviations below that.
+            // Each ready arm should win 200 times, and 120 is seven standard deviations below that.
             assert!(wins[..3].iter().all(|&wins| wins > 120), "{wins:?}");
         }
     });
@@ -111,7 +111,7 @@ fn a_closed_channel_makes_its_arm_ready() {
 }
 
 #[test]
-fn with_no_live_arm_it_waits_out_its_limit() {
+fn a_select_with_no_live_arm_waits_out_its_limit() {
     each(CAPACITIES, |capacity| {
         let (tx, rx) = channel::<u32>(capacity);
         drop(rx);
@@ -243,8 +243,8 @@ fn two_arms_may_name_one_channel() {
 fn only_the_winning_closure_runs_and_it_may_use_the_channels() {
     each(iproduct!(CAPACITIES, WAITS), |(capacity, wait)| {
         let ((tx, rx), (idle_tx, idle)) = (channel(capacity), full(0));
-        let ledger = Ledger::new(1);
-        let captured = (ledger.message(0), [0_u8; 500]);
+        let drop_counts = DropCounts::new(1);
+        let captured = (drop_counts.message(0), [0_u8; 500]);
         let sender = spawn(&tx, |tx| tx.put(1_u32));
         let select = Select::new().recv(&idle, move |_| panic!("{} ran", { captured }.0.id));
         let got = wait.on(select.recv(&rx, |got| {
@@ -253,7 +253,7 @@ fn only_the_winning_closure_runs_and_it_may_use_the_channels() {
             got
         }));
         assert_eq!((got, sender.join().unwrap()), (Ok(1), Ok(())));
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 

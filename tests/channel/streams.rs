@@ -103,7 +103,7 @@ fn a_ready_sink_holds_one_slot() {
 }
 
 #[test]
-fn flushed_means_queued() {
+fn a_flushed_sink_has_queued_its_message() {
     each(BUFFERED, |capacity| {
         let (tx, rx) = channel(capacity);
         let mut sink = tx.into_sink();

@@ -18,7 +18,7 @@ use crate::harness::*;
 use crate::verbs::*;
 
 const EACH: u32 = scaled(1500);
-/// How many of the timed verbs park. The last one runs on a clock too coarse for brief limits.
+/// How many of the timed verbs park. The last verb uses tokio's clock, too coarse for brief limits.
 const PARKING: usize = 5;
 
 /// Checks logs of received ids, where sender `s` sent `s * each..(s + 1) * each` in order.
@@ -34,9 +34,9 @@ pub fn assert_complete_and_ordered(logs: &[Vec<u32>], senders: u32, each: u32) {
     assert!(all.into_iter().eq(0..senders * each));
 }
 
-fn messages(ledger: &Ledger, sender: u32) -> VecDeque<Tracked> {
+fn messages(drop_counts: &DropCounts, sender: u32) -> VecDeque<Tracked> {
     let ids = sender * EACH..(sender + 1) * EACH;
-    ids.map(|id| ledger.message(id)).collect()
+    ids.map(|id| drop_counts.message(id)).collect()
 }
 
 fn brief(random: &mut Rng) -> Duration {
@@ -115,15 +115,15 @@ fn threads_and_tasks_with_every_verb_lose_nothing() {
         iproduct!(CAPACITIES, [(1, 1), (3, 1), (1, 3)]),
         |(capacity, (senders, receivers))| {
             let (tx, rx) = channel(capacity);
-            let ledger = Ledger::new((senders + 1) * EACH);
+            let drop_counts = DropCounts::new((senders + 1) * EACH);
             let sending = Vec::from_iter((0..senders).map(|sender| {
-                let unsent = messages(&ledger, sender);
+                let unsent = messages(&drop_counts, sender);
                 spawn(&tx, |tx| send_somehow(tx, unsent).len())
             }));
             let receiving = (0..receivers).map(|_| spawn(&rx, |rx| receive_somehow(rx, u32::MAX)));
             let receiving = Vec::from_iter(receiving);
 
-            let unsent = messages(&ledger, senders);
+            let unsent = messages(&drop_counts, senders);
             let sending_task = async move {
                 for (message, verb) in unsent.into_iter().zip(SENDS.iter().cycle()) {
                     verb.send(&tx, message).await.unwrap();
@@ -146,7 +146,7 @@ fn threads_and_tasks_with_every_verb_lose_nothing() {
                     .all(|thread| thread.join().unwrap() == 0)
             );
             assert_complete_and_ordered(&logs, senders + 1, EACH);
-            ledger.assert_each_dropped_once();
+            drop_counts.assert_each_dropped_once();
         },
     );
 }
@@ -155,9 +155,9 @@ fn threads_and_tasks_with_every_verb_lose_nothing() {
 fn closing_in_mid_stream_delivers_or_hands_back_each_message() {
     each(iproduct!(CAPACITIES, 0..scaled(12)), |(capacity, round)| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(2 * EACH);
+        let drop_counts = DropCounts::new(2 * EACH);
         let sending = [0, 1].map(|sender| {
-            let unsent = messages(&ledger, sender);
+            let unsent = messages(&drop_counts, sender);
             spawn(&tx, |tx| send_somehow(tx, unsent))
         });
         let receiving = spawn(&rx, |rx| receive_somehow(rx, u32::MAX));
@@ -178,7 +178,7 @@ fn closing_in_mid_stream_delivers_or_hands_back_each_message() {
             );
         }
         assert_complete_and_ordered(&logs, 2, EACH);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -186,9 +186,9 @@ fn closing_in_mid_stream_delivers_or_hands_back_each_message() {
 fn receivers_that_go_in_mid_stream_leave_no_message_behind() {
     each(iproduct!(CAPACITIES, 0..scaled(12)), |(capacity, round)| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(3 * EACH);
+        let drop_counts = DropCounts::new(3 * EACH);
         let sending = [0, 1, 2].map(|sender| {
-            let unsent = messages(&ledger, sender);
+            let unsent = messages(&drop_counts, sender);
             spawn(&tx, |tx| drop(send_somehow(tx, unsent)))
         });
         receive_somehow(&rx, 1 + round);
@@ -196,8 +196,8 @@ fn receivers_that_go_in_mid_stream_leave_no_message_behind() {
         sending
             .into_iter()
             .for_each(|thread| thread.join().unwrap());
-        // `tx` is still alive, so it is not the channel's own drop that did this.
-        ledger.assert_each_dropped_once();
+        // `tx` is still alive, so the last receiver dropped the messages, not the channel's destructor.
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -205,9 +205,9 @@ fn receivers_that_go_in_mid_stream_leave_no_message_behind() {
 fn each_message_is_received_or_evicted() {
     each(FILLABLE, |capacity| {
         let (tx, rx) = channel(capacity);
-        let ledger = Ledger::new(3 * EACH);
+        let drop_counts = DropCounts::new(3 * EACH);
         let mut threads = Vec::from_iter((0..3).map(|sender| {
-            let unsent = messages(&ledger, sender);
+            let unsent = messages(&drop_counts, sender);
             spawn(&tx, move |tx| {
                 let mut evicted = Vec::new();
                 for mut message in unsent {
@@ -229,7 +229,7 @@ fn each_message_is_received_or_evicted() {
         threads.push(spawn(&rx, |rx| receive_somehow(rx, u32::MAX)));
         let logs = Vec::from_iter(threads.into_iter().map(|thread| thread.join().unwrap()));
         assert_complete_and_ordered(&logs, 3, EACH);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 
@@ -268,10 +268,10 @@ fn selects_on_both_sides_of_mixed_channels_lose_nothing() {
     ];
     each(mixes, |mix| {
         let [(a_tx, a_rx), (b_tx, b_rx)] = mix.map(channel);
-        let ledger = Ledger::new(2 * EACH);
+        let drop_counts = DropCounts::new(2 * EACH);
         let (senders, receivers) = ((a_tx, b_tx), (a_rx, b_rx));
         let sending = [0, 1].map(|sender| {
-            let mut unsent = messages(&ledger, sender);
+            let mut unsent = messages(&drop_counts, sender);
             spawn(&senders, move |(a, b)| {
                 let (mut to_a, mut to_b, mut random) = (None, None, Rng::new());
                 while !unsent.is_empty() || to_a.is_some() || to_b.is_some() {
@@ -304,7 +304,7 @@ fn selects_on_both_sides_of_mixed_channels_lose_nothing() {
         // Two channels keep no order between them.
         all.sort_unstable();
         assert_complete_and_ordered(&[all], 2, EACH);
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 

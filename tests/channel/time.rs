@@ -96,7 +96,7 @@ mod paused_clock {
     }
 
     #[test]
-    fn timeouts_run_on_it() {
+    fn timeouts_follow_tokios_clock() {
         each(CAPACITIES, |capacity| {
             paused(async {
                 let (tx, rx) = channel::<u32>(capacity);

@@ -39,7 +39,7 @@ fn every_way_of_receiving_wakes_every_sender() {
 }
 
 #[test]
-fn a_receiver_dropped_after_its_wake_up_passes_it_on() {
+fn a_receiver_dropped_after_its_wake_up_wakes_the_next() {
     each(iproduct!(CAPACITIES, RECVS, RECVS), |(capacity, a, b)| {
         let (tx, rx) = channel(capacity);
         let (a, b) = (Task::waiting(a.recv(&rx)), Task::waiting(b.recv(&rx)));
@@ -50,7 +50,7 @@ fn a_receiver_dropped_after_its_wake_up_passes_it_on() {
 }
 
 #[test]
-fn a_sender_dropped_after_its_wake_up_passes_it_on() {
+fn a_sender_dropped_after_its_wake_up_wakes_the_next() {
     each(iproduct!(FILLABLE, SENDS, SENDS), |(capacity, a, b)| {
         let (tx, rx) = full(capacity);
         let a = Task::waiting(a.send(&tx, u32::MAX));

@@ -6,7 +6,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::{Arc, mpsc};
 use std::thread;
 
-use crate::support::{Census, OnDrop, Token};
+use crate::support::{LiveTokens, OnDrop, Token};
 
 /// Runs inside every `cmp`, `eq`, `hash` and `clone`. A key that it returns stands in for the item's.
 type Hook = Box<dyn FnMut() -> Option<u32>>;
@@ -79,7 +79,7 @@ pub struct Item {
 }
 
 impl Item {
-    /// For looking up. No census counts it.
+    /// For looking up. It holds no token.
     pub fn probe(key: u32) -> Self {
         Self {
             key: Box::new(key),
@@ -88,9 +88,9 @@ impl Item {
         }
     }
 
-    pub fn new(key: u32, census: &Census) -> Self {
+    pub fn new(key: u32, live_tokens: &LiveTokens) -> Self {
         Self {
-            _token: Some(census.token()),
+            _token: Some(live_tokens.token()),
             ..Self::probe(key)
         }
     }
@@ -166,9 +166,9 @@ impl<S: segchan::collections::Set<Item> + Send + Sync> AnySet for S {
 pub type Shared = Arc<dyn AnySet>;
 
 /// Inserts and at once removes `count` items, with keys from 1000.
-pub fn churn(set: &dyn AnySet, count: usize, census: &Census) {
+pub fn churn(set: &dyn AnySet, count: usize, live_tokens: &LiveTokens) {
     for key in (1000..).take(count) {
-        assert!(set.insert(Item::new(key, census)));
+        assert!(set.insert(Item::new(key, live_tokens)));
         assert!(set.remove(&Item::probe(key)));
     }
 }

@@ -35,7 +35,7 @@ fn matches_btree_map() {
 }
 
 #[test]
-fn is_linearizable_while_it_moves() {
+fn is_linearizable_during_a_resize() {
     for round in 0..scaled(100) as u32 {
         let (map, history) = (
             OpenHashMap::<_, _, Modulo<1_000_000>>::default(),
@@ -59,11 +59,11 @@ fn is_linearizable_while_it_moves() {
 
 #[test]
 fn grows_and_shrinks_under_readers_and_writers() {
-    let (map, census, each) = (OpenHashMap::new(), Census::default(), scaled(10_000));
+    let (map, live_tokens, each) = (OpenHashMap::new(), LiveTokens::default(), scaled(10_000));
     let value = |key| map.get(&key).map(|(value, _)| value);
     together(4, |id| {
         for i in 0..each {
-            assert!(map.insert((id, i), (i, census.token())).is_none());
+            assert!(map.insert((id, i), (i, live_tokens.token())).is_none());
             assert_eq!(value((id, i / 2)), Some(i / 2));
         }
     });
@@ -71,14 +71,14 @@ fn grows_and_shrinks_under_readers_and_writers() {
     together(4, |id| {
         (1..each).for_each(|i| assert!(map.remove(&(id, i)).is_some()));
         for i in each..3 * each {
-            assert!(map.insert((id, i), (i, census.token())).is_none());
+            assert!(map.insert((id, i), (i, live_tokens.token())).is_none());
             assert!(map.remove(&(id, i)).is_some());
             assert_eq!((value((id, 0)), value((id, i))), (Some(0), None));
         }
     });
     assert_eq!(map.len(), 4);
     drop(map);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 #[test]
@@ -107,24 +107,24 @@ fn drop_frees_every_entry_despite_panics() {
         .chain(765..775)
         .step_by(if cfg!(miri) { 19 } else { 1 })
     {
-        let (map, census) = (
+        let (map, live_tokens) = (
             OpenHashMap::<_, _, Modulo<770>>::default(),
-            Census::default(),
+            LiveTokens::default(),
         );
         for key in 0..count as u32 {
             let bomb = (key % 100 == 0).then(|| Arc::new(OnDrop::new(|| fail())));
-            map.insert(key, (bomb, census.token()));
+            map.insert(key, (bomb, live_tokens.token()));
         }
         assert!(panics(|| drop(map)));
-        assert_eq!(census.alive(), 0);
+        assert_eq!(live_tokens.alive(), 0);
     }
 }
 
 #[test]
 fn destructors_may_panic_and_use_their_own_map() {
-    let (map, census) = (Arc::new(OpenHashMap::new()), Census::default());
+    let (map, live_tokens) = (Arc::new(OpenHashMap::new()), LiveTokens::default());
     for key in 0..scaled(500) {
-        let (inner, token) = (map.clone(), census.token());
+        let (inner, token) = (map.clone(), live_tokens.token());
         let value = OnDrop::new(move || {
             inner.insert(key + 1_000, None);
             drop(token);
@@ -134,7 +134,7 @@ fn destructors_may_panic_and_use_their_own_map() {
         // The clone that this returns may be the last to go.
         panics(|| map.remove(&key));
     }
-    census.await_none();
+    live_tokens.await_none();
     assert_eq!(map.len(), scaled(500));
 }
 

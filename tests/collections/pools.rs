@@ -39,10 +39,10 @@ fn is_linearizable<P: Pool<u32>>() {
 }
 
 fn delivers_each_value_once<P: Pool<(usize, usize, Token)>>() {
-    let (pool, census, each) = (P::default(), Census::default(), scaled(20_000));
+    let (pool, live_tokens, each) = (P::default(), LiveTokens::default(), scaled(20_000));
     let taken = together(4, |id| {
         let exchange = |i| {
-            pool.put((id, i, census.token()));
+            pool.put((id, i, live_tokens.token()));
             let (from, i, _) = pool.take().expect("each thread has put more than it took");
             (from, i)
         };
@@ -57,20 +57,20 @@ fn delivers_each_value_once<P: Pool<(usize, usize, Token)>>() {
         all.into_iter()
             .eq((0..4).flat_map(|id| iter::repeat(id).zip(0..each)))
     );
-    assert_eq!(census.alive(), 0);
+    assert_eq!(live_tokens.alive(), 0);
 }
 
 fn drop_frees_everything_despite_panics<P: Pool<(Token, Option<OnDrop>)>>() {
     on_small_stack(|| {
-        let (pool, census) = (P::default(), Census::default());
+        let (pool, live_tokens) = (P::default(), LiveTokens::default());
         for i in 0..scaled(20_000) {
             pool.put((
-                census.token(),
+                live_tokens.token(),
                 (i % 50 == 0).then(|| OnDrop::new(|| fail())),
             ));
         }
         assert!(panics(|| drop(pool)));
-        assert_eq!(census.alive(), 0);
+        assert_eq!(live_tokens.alive(), 0);
     });
 }
 

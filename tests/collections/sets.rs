@@ -32,12 +32,12 @@ impl Subject {
         keys
     }
 
-    fn filled(self, keys: impl IntoIterator<Item = u32>) -> (Shared, Census) {
-        let (set, census) = ((self.new)(), Census::default());
+    fn filled(self, keys: impl IntoIterator<Item = u32>) -> (Shared, LiveTokens) {
+        let (set, live_tokens) = ((self.new)(), LiveTokens::default());
         for key in keys {
-            assert!(set.insert(Item::new(key, &census)));
+            assert!(set.insert(Item::new(key, &live_tokens)));
         }
-        (set, census)
+        (set, live_tokens)
     }
 }
 
@@ -58,17 +58,17 @@ fn sometimes_yield(one_in: u32) -> impl FnMut() -> Option<u32> {
 }
 
 fn matches_btree_set(subject: Subject) {
-    let ((set, census), mut oracle) = (subject.filled([]), SetSpec::default());
+    let ((set, live_tokens), mut oracle) = (subject.filled([]), SetSpec::default());
     fastrand::seed(7);
     for step in 0..scaled(2_000) {
-        let (call, answer) = random_call(80).on(&*set, |key| Item::new(key, &census));
+        let (call, answer) = random_call(80).on(&*set, |key| Item::new(key, &live_tokens));
         assert_eq!(answer, oracle.answer(call), "{call:?}");
         if step % 20 == 0 {
             assert!(subject.contents(set.keys()).iter().eq(&oracle.0));
         }
     }
     drop(set);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 fn is_linearizable(subject: Subject) {
@@ -93,11 +93,11 @@ fn is_linearizable(subject: Subject) {
 
 fn accounts_for_every_insert_and_removal(subject: Subject) {
     const KEYS: usize = 12;
-    let (set, census) = subject.filled([]);
+    let (set, live_tokens) = subject.filled([]);
     let balances = together(4, |_| {
         let mut balance = [0; KEYS];
         for _ in 0..scaled(5_000) {
-            match random_call(KEYS as u32).on(&*set, |key| Item::new(key, &census)) {
+            match random_call(KEYS as u32).on(&*set, |key| Item::new(key, &live_tokens)) {
                 (SetCall::Insert(key), true) => balance[key as usize] += 1,
                 (SetCall::Remove(key), true) => balance[key as usize] -= 1,
                 _ => {}
@@ -110,12 +110,12 @@ fn accounts_for_every_insert_and_removal(subject: Subject) {
         assert_eq!(balance, set.contains(&Item::probe(key as u32)).into());
     }
     drop(set);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 fn iteration_sees_what_stays(subject: Subject) {
     let stayers = || (0..40).step_by(4);
-    let (set, census) = subject.filled(stayers());
+    let (set, live_tokens) = subject.filled(stayers());
     together(3, |id| {
         for _ in 0..scaled(200) {
             if id == 0 {
@@ -123,7 +123,7 @@ fn iteration_sees_what_stays(subject: Subject) {
                 assert!(keys.filter(|key| key % 4 == 0).eq(stayers()));
             } else {
                 for _ in 0..5 {
-                    random_call(30).on(&*set, |key| Item::new(key + key / 3 + 1, &census));
+                    random_call(30).on(&*set, |key| Item::new(key + key / 3 + 1, &live_tokens));
                 }
             }
         }
@@ -131,8 +131,8 @@ fn iteration_sees_what_stays(subject: Subject) {
 }
 
 fn an_idle_iterator_holds_nothing_back(subject: Subject) {
-    let ((set, census), churned) = (subject.filled(0..20), Census::default());
-    // As good as forgotten, until the end of the test.
+    let ((set, live_tokens), churned) = (subject.filled(0..20), LiveTokens::default());
+    // The iterator stays idle until the end of the test.
     let mut keys = ManuallyDrop::new(set.keys());
     let first = keys.next();
     (0..20).for_each(|key| assert!(set.remove(&Item::probe(key))));
@@ -144,26 +144,26 @@ fn an_idle_iterator_holds_nothing_back(subject: Subject) {
     let seen = subject.contents(first.into_iter().chain(ManuallyDrop::into_inner(keys)));
     assert!(!seen.is_empty() && seen.iter().all(|&key| key < 20));
     drop(set);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 fn garbage_does_not_pile_up(subject: Subject) {
-    let (set, census) = subject.filled([]);
-    churn(&*set, scaled(3_000), &census);
+    let (set, live_tokens) = subject.filled([]);
+    churn(&*set, scaled(3_000), &live_tokens);
     // Other tests stall the shared epochs for a while, so no bound holds at every instant.
     eventually("little garbage is left", || {
-        churn(&*set, 10, &census);
-        census.alive() < 1_000
+        churn(&*set, 10, &live_tokens);
+        live_tokens.alive() < 1_000
     });
 }
 
 /// Makes random calls on several threads under a hook, and checks that nothing leaks.
 fn survives(subject: Subject, hook: fn() -> Option<u32>, check: impl FnOnce(&Shared, usize)) {
-    let (set, census) = subject.filled(0..16);
+    let (set, live_tokens) = subject.filled(0..16);
     let call = |step: &usize| {
         panics(|| match step % 16 {
             0 => _ = set.keys().count(),
-            _ => _ = random_call(24).on(&*set, |key| Item::new(key, &census)),
+            _ => _ = random_call(24).on(&*set, |key| Item::new(key, &live_tokens)),
         })
     };
     let panicked = together(3, |_| {
@@ -171,7 +171,7 @@ fn survives(subject: Subject, hook: fn() -> Option<u32>, check: impl FnOnce(&Sha
     });
     check(&set, panicked.iter().sum());
     drop(set);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 fn survives_panics_in_comparisons(subject: Subject) {
@@ -189,26 +189,26 @@ fn survives_inconsistent_comparisons(subject: Subject) {
 }
 
 fn survives_panics_in_destructors(subject: Subject) {
-    let (set, census) = subject.filled([]);
+    let (set, live_tokens) = subject.filled([]);
     for key in 0..400 {
-        assert!(set.insert(Item::new(key, &census).on_drop(|| fail())));
+        assert!(set.insert(Item::new(key, &live_tokens).on_drop(|| fail())));
         if key >= 5 {
             panics(|| set.remove(&Item::probe(key)));
         }
     }
     assert!(panics(
-        || set.insert(Item::new(0, &census).on_drop(|| fail()))
+        || set.insert(Item::new(0, &live_tokens).on_drop(|| fail()))
     ));
     assert_eq!(subject.contents(set.keys()), [0, 1, 2, 3, 4]);
     assert!(panics(|| drop(set)));
-    census.await_none();
+    live_tokens.await_none();
 }
 
 fn destructors_may_use_their_own_set(subject: Subject) {
-    let (set, census) = subject.filled([]);
+    let (set, live_tokens) = subject.filled([]);
     let removing = |key, next| {
         let set: Weak<_> = Arc::downgrade(&set);
-        Item::new(key, &census).on_drop(move || {
+        Item::new(key, &live_tokens).on_drop(move || {
             set.upgrade()
                 .inspect(|set| _ = set.remove(&Item::probe(next)));
         })
@@ -219,19 +219,20 @@ fn destructors_may_use_their_own_set(subject: Subject) {
         "dropping the duplicate starts the chain"
     );
     eventually("the chain has run", || {
-        churn(&*set, 50, &census);
+        churn(&*set, 50, &live_tokens);
         set.keys().next().is_none()
     });
     drop(set);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 /// A comparison uses another list, which frees an element, whose destructor uses this set.
 fn reclamation_waits_for_the_locks(subject: Subject) {
     for nth in 0..2 {
-        let (set, census) = subject.filled([1, 2]);
+        let (set, live_tokens) = subject.filled([1, 2]);
         let inner = set.clone();
-        let item = Item::new(0, &census).on_drop(move || assert!(inner.remove(&Item::probe(1))));
+        let item =
+            Item::new(0, &live_tokens).on_drop(move || assert!(inner.remove(&Item::probe(1))));
         let meanwhile = || {
             let other = LazyList::<_, RcuInstant>::default();
             assert!(other.insert(item) && other.remove(&Item::probe(0)));
@@ -242,19 +243,19 @@ fn reclamation_waits_for_the_locks(subject: Subject) {
 }
 
 fn works_in_thread_local_destructors(subject: Subject) {
-    let (set, census) = subject.filled([1]);
-    let (shared, counted) = (set.clone(), census.clone());
+    let (set, live_tokens) = subject.filled([1]);
+    let (shared, counted) = (set.clone(), live_tokens.clone());
     around_thread_exit(move || churn(&*shared, scaled(300), &counted));
     assert_eq!(subject.contents(set.keys()), [1]);
     drop(set);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 fn drop_frees_at_once_without_recursion(subject: Subject) {
     on_small_stack(move || {
-        let (set, census) = subject.filled((0..scaled(4_000) as u32).rev());
+        let (set, live_tokens) = subject.filled((0..scaled(4_000) as u32).rev());
         drop(set);
-        assert_eq!(census.alive(), 0);
+        assert_eq!(live_tokens.alive(), 0);
     });
 }
 
@@ -266,8 +267,8 @@ fn comparisons_may_use_their_own_set(subject: Subject) {
         .into_iter()
         .flat_map(|call| (0..3).map(move |nth| (call, nth)))
     {
-        let (set, census) = subject.filled([1, 2, 3, 9]);
-        let (inner, counted) = (set.clone(), census.clone());
+        let (set, live_tokens) = subject.filled([1, 2, 3, 9]);
+        let (inner, counted) = (set.clone(), live_tokens.clone());
         let meanwhile = move || {
             (1..4).for_each(|key| assert!(inner.remove(&Item::probe(key))));
             churn(&*inner, scaled(300), &counted);
@@ -279,23 +280,23 @@ fn comparisons_may_use_their_own_set(subject: Subject) {
             !matches!(call, SetCall::Remove(_))
         );
         drop(set);
-        census.await_none();
+        live_tokens.await_none();
     }
 }
 
 fn a_stalled_reader_stalls_nobody(subject: Subject) {
-    let (set, census) = subject.filled([]);
+    let (set, live_tokens) = subject.filled([]);
     let dropped = Arc::new(AtomicBool::new(false));
     let flag = dropped.clone();
-    set.insert(Item::new(1, &census).on_drop(move || flag.store(true, SeqCst)));
+    set.insert(Item::new(1, &live_tokens).on_drop(move || flag.store(true, SeqCst)));
     let read = || _ = set.keys().count();
     while_stalled(read, || {
         assert!(set.remove(&Item::probe(1)));
-        churn(&*set, scaled(600), &census);
+        churn(&*set, scaled(600), &live_tokens);
         assert!(!dropped.load(SeqCst), "freed under its reader");
     });
     eventually("it is freed afterwards", || {
-        churn(&*set, 50, &census);
+        churn(&*set, 50, &live_tokens);
         dropped.load(SeqCst)
     });
 }
@@ -342,7 +343,7 @@ macro_rules! suite {
     )*};
 }
 
-// These compare under their locks.
+// These sets run comparisons under their locks.
 suite! {
     true, [survives_panics_in_destructors destructors_may_use_their_own_set
         drop_frees_at_once_without_recursion],

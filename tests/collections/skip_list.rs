@@ -23,10 +23,10 @@ fn pops_in_order() {
 
 #[test]
 fn each_element_is_popped_once() {
-    let (list, census, each) = (SkipList::new(), Census::default(), scaled(5_000) as u32);
+    let (list, live_tokens, each) = (SkipList::new(), LiveTokens::default(), scaled(5_000) as u32);
     let popped = together(4, |id| {
         let exchange = |i| {
-            assert!(list.insert(Item::new((each - i) * 4 + id as u32, &census)));
+            assert!(list.insert(Item::new((each - i) * 4 + id as u32, &live_tokens)));
             list.pop_first()
                 .expect("each thread has inserted more than it popped")
                 .key()
@@ -37,11 +37,11 @@ fn each_element_is_popped_once() {
     popped.sort_unstable();
     assert!(popped.into_iter().eq(4..(each + 1) * 4));
     drop(list);
-    census.await_none();
+    live_tokens.await_none();
 }
 
 #[test]
-fn rivals_each_pop_in_order() {
+fn contending_threads_each_pop_in_order() {
     let (list, count) = (SkipList::new(), scaled(10_000));
     (0..count).for_each(|key| assert!(list.insert(key)));
     let popped = together(4, |_| {

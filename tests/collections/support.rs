@@ -27,9 +27,9 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 
 /// Counts the [`Token`]s that exist.
 #[derive(Debug, Clone, Default)]
-pub struct Census(Arc<AtomicIsize>);
+pub struct LiveTokens(Arc<AtomicIsize>);
 
-impl Census {
+impl LiveTokens {
     pub fn token(&self) -> Token {
         self.0.fetch_add(1, SeqCst);
         Token(self.clone())
@@ -51,7 +51,7 @@ impl Census {
 }
 
 #[derive(Debug)]
-pub struct Token(Census);
+pub struct Token(LiveTokens);
 
 impl Clone for Token {
     fn clone(&self) -> Self {

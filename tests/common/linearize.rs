@@ -6,8 +6,8 @@
 //!
 //! Two extensions let a model state its allowances. A call may be a run of several steps, which
 //! take effect in order while other calls' steps fall between them. And a step may have several
-//! outcomes, or be optional. stateright's checker has neither; porcupine-rs can be made to imitate both, but would
-//! add criterion, regex and serde to every instrumented build.
+//! outcomes, or be optional. stateright's checker has neither; porcupine-rs can be made to imitate
+//! both, but would add criterion, regex and serde to every instrumented build.
 
 // Each test binary uses a different part.
 #![allow(dead_code)]

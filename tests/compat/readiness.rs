@@ -19,10 +19,10 @@ fn suspend<F: Future>(future: Pin<&mut F>) -> impl Fn() -> bool + use<F> {
 }
 
 /// Runs `act` once a thread is asleep in `ready`, and waits for that thread to return.
-fn wakes_a_watcher<R>(rx: &segchan::Receiver<u8>, act: impl FnOnce() -> R) {
+fn wakes_a_thread_in_ready<R>(rx: &segchan::Receiver<u8>, act: impl FnOnce() -> R) {
     let waiting = rx.stats().waiting_receivers;
     let watched = Receiver::from(rx.clone());
-    let watcher = thread::spawn(move || {
+    let thread = thread::spawn(move || {
         let mut select = Select::new();
         select.recv(&watched);
         select.ready()
@@ -31,18 +31,18 @@ fn wakes_a_watcher<R>(rx: &segchan::Receiver<u8>, act: impl FnOnce() -> R) {
         thread::yield_now();
     }
     let _kept = act();
-    assert_eq!(watcher.join().unwrap(), 0);
+    assert_eq!(thread.join().unwrap(), 0);
 }
 
 #[test]
-fn a_sender_that_waits_at_a_rendezvous_makes_it_ready() {
+fn a_waiting_sender_makes_a_rendezvous_ready() {
     let (tx, rx) = segchan::bounded(0);
     let send = pin!(tx.send(1));
-    wakes_a_watcher(&rx, || suspend(send));
+    wakes_a_thread_in_ready(&rx, || suspend(send));
 }
 
 #[test]
-fn so_does_a_value_that_is_left_there_for_a_task() {
+fn a_value_handed_to_a_task_makes_a_rendezvous_ready() {
     let sends: [fn(&segchan::Sender<u8>); 3] = [
         |tx| tx.offer(1).unwrap(),
         |tx| assert_eq!(tx.offer_many(&mut VecDeque::from([1])), 1),
@@ -52,13 +52,13 @@ fn so_does_a_value_that_is_left_there_for_a_task() {
         let (tx, rx) = segchan::bounded(0);
         let mut task = pin!(rx.recv());
         let is_woken = suspend(task.as_mut());
-        wakes_a_watcher(&rx, || send(&tx));
+        wakes_a_thread_in_ready(&rx, || send(&tx));
         assert!(is_woken());
     }
 }
 
 #[test]
-fn a_watcher_does_not_count_on_an_unpolled_crowd_of_senders() {
+fn try_ready_on_an_empty_channel_lifts_the_wake_throttle() {
     let (tx, rx) = segchan::bounded(1);
     tx.offer(0).unwrap();
     let mut sends = Vec::from_iter((0..40).map(|_| Box::pin(tx.send(1))));

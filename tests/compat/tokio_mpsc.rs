@@ -376,7 +376,7 @@ differential!(
 );
 
 #[test]
-fn native_receivers_serve_the_line_of_senders() {
+fn native_receivers_serve_queued_senders() {
     let (tx, rx) = segchan::bounded(1);
     let tx = ours::Sender::try_from(tx).unwrap();
     tx.try_send(0).unwrap();
@@ -390,7 +390,7 @@ fn native_receivers_serve_the_line_of_senders() {
 }
 
 #[test]
-fn a_native_permit_holds_the_line_up_until_it_is_dropped() {
+fn a_native_permit_delays_queued_senders_until_it_is_dropped() {
     let (tx, _rx) = ours::channel::<()>(3);
     let native = segchan::Sender::from(tx.clone());
     let permit = native.try_reserve().unwrap();

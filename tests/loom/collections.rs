@@ -90,9 +90,9 @@ mod pools {
         model::<TreiberStack<_>>(3, &[], &[&[Put(1), Take], &[Put(2), IsEmpty, Take]]);
     }
 
-    /// A push and a pop meet only when a third call has beaten them both.
+    /// A push and a pop meet only when both have lost a CAS to a third call.
     #[test]
-    fn elimination_pairs_off_losers() {
+    fn elimination_pairs_a_contended_push_with_a_pop() {
         model::<EliminationStack<_>>(3, &[Put(1)], &[&[Put(2)], &[Take], &[Put(3)]]);
     }
 }
@@ -123,7 +123,7 @@ mod sets {
             &[Insert(1), Insert(3)],
             &[&[Insert(2), Contains(3)], &[Remove(1), Remove(3)]],
         ),
-        // Both want the same value.
+        // Both threads operate on the same value.
         script(&[], &[&[Insert(1), Remove(1)], &[Insert(1), Remove(1)]]),
         // A value is removed while it is being inserted, and comes back.
         script(&[Insert(2)], &[&[Insert(1)], &[Remove(1), Insert(1)]]),
@@ -197,7 +197,7 @@ mod sets {
     }
 
     #[test]
-    fn michael_rcu_threaded() {
+    fn michael_list_is_linearizable_under_threaded_rcu() {
         model::<MichaelList<u32, RcuThreaded>>(2, PAIRS[4]);
     }
 
@@ -330,7 +330,8 @@ mod words {
         check::<[casn::Word; 3], _, WordSpec>(preemptions, Default::default, WordCall::on, script);
     }
 
-    /// The second thread restores the values that the first expects, which tempts a slow helper.
+    /// The second thread restores the values that the first expects, so a slow helper could apply the
+    /// operation twice.
     #[test]
     fn an_operation_is_applied_once() {
         const UP: WordCall = Cas2([(0, 0, 1), (1, 0, u32::MAX)]);
@@ -343,7 +344,7 @@ mod words {
     }
 
     #[test]
-    fn loads_see_no_half() {
+    fn loads_never_see_half_an_operation() {
         model(
             3,
             &[

@@ -16,18 +16,18 @@ mod sys;
 #[path = "../common/task.rs"]
 mod task;
 
-#[cfg(feature = "compat")]
-mod backlog;
 mod channel;
 #[cfg(feature = "collections")]
 mod collections;
 mod facade;
 mod oneshot;
+#[cfg(feature = "compat")]
+mod pending_sends;
 mod queue;
 #[cfg(feature = "sync")]
 mod sync;
 #[cfg(all(feature = "compat", feature = "tokio"))]
-mod sync_fair_senders;
+mod tokio_senders;
 #[cfg(feature = "compat")]
 mod two_phase;
 

@@ -95,7 +95,7 @@ fn a_receiver_that_gives_up_can_still_get_the_value() {
 }
 
 #[test]
-fn dropping_the_receiver_wakes_every_watcher() {
+fn dropping_the_receiver_wakes_every_closed_future() {
     explore(3, || {
         let (tx, rx) = channel();
         let receiver = thread::spawn(move || drop(rx));

@@ -114,7 +114,7 @@ fn semaphore_serves_requests_of_different_sizes() {
 fn semaphore_cancellation_races_with_a_grant() {
     let cancelled = |semaphore: &Semaphore| drop(cancel(semaphore.acquire(2)));
     let one = |semaphore: &Semaphore| drop(semaphore.acquire_blocking(1));
-    let abandon_behind_own_permit = |semaphore: &Semaphore| {
+    let cancel_behind_own_permit = |semaphore: &Semaphore| {
         let held = semaphore.acquire_blocking(1);
         let mut waiter = pin!(semaphore.acquire(2));
         assert!(poll_once(waiter.as_mut()).is_pending());
@@ -122,7 +122,7 @@ fn semaphore_cancellation_races_with_a_grant() {
     };
     let two = |semaphore: &Semaphore| drop(semaphore.acquire_blocking(2));
     semaphores(4, &[cancelled, one]);
-    semaphores(3, &[abandon_behind_own_permit, two]);
+    semaphores(3, &[cancel_behind_own_permit, two]);
 }
 
 /// The permits left over by a grant are there as soon as `add_permits` returns, even if the granting
@@ -229,7 +229,7 @@ fn latch_publishes_every_count_down() {
     race(3, new, &[wait, arrive::<0>, arrive::<1>], wait);
 }
 
-/// The second update displaces the first, perhaps between the taker's look and its swap.
+/// The second update displaces the first, perhaps between the taker's load and its swap.
 #[test]
 fn holder_wakes_a_taker_that_races_with_a_displacement() {
     let update = |holder: &Holder<Cell<u8>>| (1..=2).for_each(|n| _ = holder.update(Cell::new(n)));

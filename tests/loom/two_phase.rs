@@ -38,7 +38,7 @@ fn two_selects_agree_on_one_channel() {
 }
 
 #[test]
-fn a_watcher_does_not_absorb_a_receivers_wake_up() {
+fn a_wait_for_readiness_does_not_absorb_a_receivers_wake_up() {
     for capacity in [0, 1] {
         explore(PREEMPTIONS - 1, move || {
             let (tx, rx) = bounded::<Arc<u8>>(capacity);
@@ -57,7 +57,7 @@ fn a_watcher_does_not_absorb_a_receivers_wake_up() {
 }
 
 #[test]
-fn a_watcher_sees_its_peer_arrive_at_a_rendezvous() {
+fn a_wait_for_readiness_sees_its_peer_arrive_at_a_rendezvous() {
     explore(PREEMPTIONS + 1, || {
         let (tx, rx) = bounded::<Arc<u8>>(0);
         let receiver = thread::spawn(move || *rx.recv().unwrap());
@@ -82,9 +82,9 @@ fn a_timer_has_one_winner() {
     explore(PREEMPTIONS + 1, || {
         let (alarm, limit) = (after(Duration::from_secs(1)), Duration::from_secs(60));
         let shared = alarm.clone();
-        let rival = thread::spawn(move || shared.recv_timeout(limit).is_ok());
+        let other_thread = thread::spawn(move || shared.recv_timeout(limit).is_ok());
         let won = select! { recv(alarm) -> _ => true, default(limit) => false };
-        assert_ne!(won, rival.join().unwrap());
+        assert_ne!(won, other_thread.join().unwrap());
     });
 }
 

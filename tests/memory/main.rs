@@ -87,7 +87,7 @@ fn a_burst_takes_at_most_17_bytes_a_message_and_gives_them_back() {
 }
 
 #[test]
-fn so_does_a_burst_in_a_raw_queue() {
+fn a_burst_in_a_raw_queue_takes_at_most_17_bytes_a_message_and_gives_them_back() {
     assert_burst_is_compact_and_returned(
         UnrolledQueue::new,
         UnrolledQueue::offer,

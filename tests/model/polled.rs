@@ -6,20 +6,20 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::scenario::How::*;
-use crate::scenario::{Director, Pace, Scenario, Stage};
+use crate::scenario::{Execution, LostWakeupDetector, Scenario, Timing};
 use crate::seeds::seeds;
 use crate::task::Task;
 
 /// Polls the actors in random order, now and then for no reason or with a new waker. Whenever none
-/// is awake, the director checks that none should be.
+/// is awake, the detector checks that none should be.
 fn run(scenario: &Scenario, rng: &mut Rng) {
-    let pace = Pace {
+    let timing = Timing {
         limit: Duration::ZERO,
         pause: || {},
         suspend: true,
     };
-    let (stage, actors) = Stage::set(scenario, pace);
-    let director = Director::new(&stage, &actors);
+    let (execution, actors) = Execution::new(scenario, timing);
+    let detector = LostWakeupDetector::new(&execution, &actors);
     let mut tasks: Vec<_> = actors
         .into_iter()
         .map(|actor| Task::scheduled(actor.play()))
@@ -28,7 +28,7 @@ fn run(scenario: &Scenario, rng: &mut Rng) {
 
     while !tasks.is_empty() {
         if !tasks.iter().any(Task::is_woken) {
-            assert!(director.release_a_sleeper());
+            assert!(detector.release_a_sleeper());
             continue;
         }
         let index = rng.usize(..tasks.len());
@@ -45,11 +45,11 @@ fn run(scenario: &Scenario, rng: &mut Rng) {
             tasks.swap_remove(index);
         }
     }
-    stage.finish(done);
+    execution.finish(done);
 }
 
 #[test]
-fn futures_that_are_awaited_or_dropped() {
+fn awaited_and_dropped_futures_are_linearizable() {
     for seed in seeds(2_000) {
         let hows = [Try, Timed, Await, Await, Rewake, Cancel(1), Cancel(3)];
         run(
@@ -60,7 +60,7 @@ fn futures_that_are_awaited_or_dropped() {
 }
 
 #[test]
-fn futures_that_are_forgotten() {
+fn forgotten_futures_are_linearizable() {
     for seed in seeds(1_000) {
         let hows = [Try, Await, Cancel(2), Forget];
         run(

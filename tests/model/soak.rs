@@ -30,22 +30,26 @@ const MAYBE_SENT: u8 = 4;
 const RECEIVED: u8 = 8;
 const DROPPED: u8 = 16;
 
-/// Relaxed throughout, so that the books give the channel no ordering that it lacks.
-struct Books {
-    fates: Vec<AtomicU8>,
+/// Relaxed throughout, so that the log gives the channel no ordering that it lacks.
+struct MessageLog {
+    events: Vec<AtomicU8>,
     per_sender: usize,
 }
 
-impl Books {
+impl MessageLog {
     fn note(&self, id: usize, event: u8) {
-        let before = self.fates[id].fetch_or(event, Relaxed);
-        assert_eq!(before & event, 0, "event {event} befell message {id} twice");
+        let before = self.events[id].fetch_or(event, Relaxed);
+        assert_eq!(
+            before & event,
+            0,
+            "event {event} happened to message {id} twice"
+        );
     }
 
     fn count(&self, test: impl Fn(u8) -> bool) -> usize {
-        self.fates
+        self.events
             .iter()
-            .filter(|fate| test(fate.load(Relaxed)))
+            .filter(|events| test(events.load(Relaxed)))
             .count()
     }
 }
@@ -53,12 +57,12 @@ impl Books {
 struct Message {
     /// Boxed, so that a sanitizer sees a message that is read too early or freed twice.
     id: Box<usize>,
-    books: Arc<Books>,
+    log: Arc<MessageLog>,
 }
 
 impl Drop for Message {
     fn drop(&mut self) {
-        self.books.note(*self.id, DROPPED);
+        self.log.note(*self.id, DROPPED);
     }
 }
 
@@ -90,7 +94,7 @@ async fn impatiently<F: Future>(future: F, mut polls: u8) -> Option<F::Output> {
 struct Worker {
     rng: Rng,
     verbs: Vec<u8>,
-    books: Arc<Books>,
+    log: Arc<MessageLog>,
 }
 
 /// Verbs below this number suit a task, and all below the next a thread.
@@ -105,17 +109,17 @@ impl Worker {
     }
 
     async fn send_all(mut self, tx: Sender<Message>, first: usize) {
-        let (books, (_idle_tx, idle)) = (self.books.clone(), segchan::bounded::<()>(0));
-        let mut ids = first..first + books.per_sender;
+        let (log, (_idle_tx, idle)) = (self.log.clone(), segchan::bounded::<()>(0));
+        let mut ids = first..first + log.per_sender;
         while !ids.is_empty() && !tx.is_closed() {
             let (verb, polls, id) = (self.verb(), self.rng.u8(..3), ids.start);
             let batched = matches!(verb, 2 | 3 | 10 | 11);
             let count = if batched { self.rng.usize(1..20) } else { 1 };
             let mut batch: VecDeque<_> = (ids.by_ref().take(count))
-                .inspect(|&id| books.note(id, MADE))
+                .inspect(|&id| log.note(id, MADE))
                 .map(|id| Message {
                     id: id.into(),
-                    books: books.clone(),
+                    log: log.clone(),
                 })
                 .collect();
             let mut one = if batched { None } else { batch.pop_front() };
@@ -124,7 +128,7 @@ impl Worker {
                 1 => {
                     let outcome = impatiently(tx.send(one.unwrap()), polls).await;
                     if outcome.is_none() && tx.capacity() == Some(0) {
-                        books.note(id, MAYBE_SENT);
+                        log.note(id, MAYBE_SENT);
                     }
                     outcome.is_some_and(|result| result.is_ok())
                 }
@@ -146,20 +150,21 @@ impl Worker {
                 11 => (tx.offer_many(&mut batch), true).1,
                 12 => tx.offer(one.unwrap()).is_ok(),
                 _ => (tx.force_offer(one.unwrap()))
-                    .map(|evicted| evicted.inspect(|evicted| books.note(*evicted.id, RECEIVED)))
+                    .map(|evicted| evicted.inspect(|evicted| log.note(*evicted.id, RECEIVED)))
                     .is_ok(),
             };
             if sent {
-                (id..ids.start - batch.len()).for_each(|id| books.note(id, SENT));
+                (id..ids.start - batch.len()).for_each(|id| log.note(id, SENT));
             }
         }
     }
 
     async fn receive(mut self, rx: Receiver<Message>, most: usize) {
         let (_idle_tx, idle) = segchan::bounded::<Message>(1);
-        let mut next_from = vec![0; self.books.fates.len() / self.books.per_sender];
+        let mut next_from = vec![0; self.log.events.len() / self.log.per_sender];
         let (mut got, mut total) = (Vec::new(), 0);
-        // At capacity 0 a permit needs a receiver that waits, so one that only polls would never meet it.
+        // At capacity 0 a permit needs a receiver that waits, so one that only polls would never
+        // meet it.
         if rx.capacity() == Some(0) && self.verbs.iter().all(|&verb| verb == POLL) {
             self.verbs.push(TAKE);
         }
@@ -187,14 +192,14 @@ impl Worker {
                 _ => got.extend(rx.poll().inspect_err(|_| thread::yield_now())),
             }
             for message in got.drain(..) {
-                let next = &mut next_from[*message.id / self.books.per_sender];
+                let next = &mut next_from[*message.id / self.log.per_sender];
                 assert!(
                     *message.id >= *next,
                     "message {} is out of order",
                     message.id
                 );
                 *next = *message.id + 1;
-                self.books.note(*message.id, RECEIVED);
+                self.log.note(*message.id, RECEIVED);
                 total += 1;
             }
         }
@@ -202,20 +207,20 @@ impl Worker {
 }
 
 /// Starts workers, and waits for them.
-struct Crew<'a> {
+struct Workers<'a> {
     runtime: &'a Runtime,
-    books: &'a Arc<Books>,
+    log: &'a Arc<MessageLog>,
     finished: Vec<mpsc::Receiver<()>>,
 }
 
-impl Crew<'_> {
+impl Workers<'_> {
     fn start(&mut self, rng: &mut Rng, work: impl FnOnce(Worker) -> BoxFuture<'static, ()>) {
         let is_task = rng.bool();
         let known = if is_task { TASK_VERBS } else { ALL_VERBS };
         let work = work(Worker {
             verbs: (0..rng.u8(1..5)).map(|_| rng.u8(..known)).collect(),
             rng: rng.fork(),
-            books: self.books.clone(),
+            log: self.log.clone(),
         });
         let (done, finished) = mpsc::channel();
         self.finished.push(finished);
@@ -245,7 +250,7 @@ fn wait_until(what: &str, condition: impl Fn() -> bool) {
 }
 
 /// Returns how many messages it accounted for.
-fn round(runtime: &Runtime, rng: &mut Rng, longest: usize) -> usize {
+fn round(runtime: &Runtime, rng: &mut Rng, max_messages: usize) -> usize {
     use Ending::*;
     let ending = rng
         .choice([Drained, SendersLeave, Closed, ReceiversLeave])
@@ -255,15 +260,18 @@ fn round(runtime: &Runtime, rng: &mut Rng, longest: usize) -> usize {
         usize::MAX => segchan::unbounded(),
         _ => segchan::bounded(capacity),
     };
-    let (sender_count, per_sender) = (rng.usize(1..=4), 1 + (rng.usize(..longest) >> rng.u8(..6)));
-    let books = &Arc::new(Books {
-        fates: (0..sender_count * per_sender).map(|_| 0.into()).collect(),
+    let (sender_count, per_sender) = (
+        rng.usize(1..=4),
+        1 + (rng.usize(..max_messages) >> rng.u8(..6)),
+    );
+    let log = &Arc::new(MessageLog {
+        events: (0..sender_count * per_sender).map(|_| 0.into()).collect(),
         per_sender,
     });
 
-    let [mut senders, mut receivers] = [(); 2].map(|()| Crew {
+    let [mut senders, mut receivers] = [(); 2].map(|()| Workers {
         runtime,
-        books,
+        log,
         finished: Vec::new(),
     });
     for _ in 0..rng.usize(1..=4) {
@@ -283,12 +291,12 @@ fn round(runtime: &Runtime, rng: &mut Rng, longest: usize) -> usize {
     if let (Closed, Some(tx)) = (ending, &tx) {
         let last = rng.usize(..per_sender);
         wait_until("a sender is under way", || {
-            books.fates[last].load(Relaxed) != 0
+            log.events[last].load(Relaxed) != 0
         });
         assert!(tx.close());
     }
     senders.join();
-    let undelivered = || books.count(|fate| fate & (SENT | RECEIVED) == SENT);
+    let undelivered = || log.count(|events| events & (SENT | RECEIVED) == SENT);
     if ending == Drained {
         wait_until("all is received", || undelivered() == 0);
     }
@@ -296,14 +304,14 @@ fn round(runtime: &Runtime, rng: &mut Rng, longest: usize) -> usize {
     receivers.join();
 
     assert_eq!(
-        books.count(|fate| fate != 0 && fate & DROPPED == 0),
+        log.count(|events| events != 0 && events & DROPPED == 0),
         0,
         "leaked"
     );
-    let unsent = books.count(|fate| fate & (SENT | MAYBE_SENT | RECEIVED) == RECEIVED);
+    let unsent = log.count(|events| events & (SENT | MAYBE_SENT | RECEIVED) == RECEIVED);
     assert_eq!(unsent, 0, "received, though the send failed");
     assert!(ending == ReceiversLeave || undelivered() == 0, "lost");
-    books.count(|fate| fate != 0)
+    log.count(|events| events != 0)
 }
 
 #[test]
@@ -318,13 +326,13 @@ fn every_message_is_accounted_for() {
     let runtime = runtime.worker_threads(2).build().unwrap();
 
     let (start, mut rounds, mut messages) = (Instant::now(), 0, 0);
-    let (count, longest) = if asked.is_some() {
+    let (count, max_messages) = if asked.is_some() {
         (1 << 32, 20_000)
     } else {
         (60, 500)
     };
     for seed in seeds(count).take_while(|_| asked.is_none_or(|asked| start.elapsed() < asked)) {
-        messages += round(&runtime, &mut Rng::with_seed(seed), longest);
+        messages += round(&runtime, &mut Rng::with_seed(seed), max_messages);
         rounds += 1;
     }
     println!(

@@ -10,7 +10,7 @@ use segchan::queue::{FaaQueue, UnrolledQueue};
 
 use crate::scenario::How::*;
 use crate::scenario::queue::{Queue, Recorded, random_ops};
-use crate::scenario::{Pace, Scenario, Stage};
+use crate::scenario::{Execution, Scenario, Timing};
 use crate::seeds::seeds;
 
 /// Runs `work` on each input, in threads that start together.
@@ -42,24 +42,24 @@ fn queue<Q: Queue>() {
 }
 
 #[test]
-fn unrolled_queue() {
+fn the_unrolled_queue_is_linearizable() {
     queue::<UnrolledQueue<u32>>();
 }
 
 #[test]
-fn faa_queue() {
+fn the_faa_queue_is_linearizable() {
     queue::<FaaQueue<u32>>();
 }
 
 #[cfg(feature = "collections")]
 #[test]
-fn michael_scott_queue() {
+fn the_michael_scott_queue_is_linearizable() {
     queue::<segchan::queue::MichaelScottQueue<u32>>();
 }
 
 #[test]
-fn channels() {
-    let pace = Pace {
+fn channels_are_linearizable() {
+    let timing = Timing {
         limit: Duration::from_micros(200),
         pause: || {},
         suspend: false,
@@ -67,7 +67,7 @@ fn channels() {
     for seed in seeds(300) {
         // Nothing here waits for ever: only a scheduler of our own can tell when all are asleep.
         let scenario = Scenario::random(seed, 8, &[Try, Timed, Timed, Cancel(1), Cancel(9)]);
-        let (stage, actors) = Stage::set(&scenario, pace);
-        stage.finish(together(actors, |actor| block_on(actor.play())));
+        let (execution, actors) = Execution::new(&scenario, timing);
+        execution.finish(together(actors, |actor| block_on(actor.play())));
     }
 }

@@ -7,11 +7,11 @@
 
 use std::collections::VecDeque;
 
-use crate::scheduler::{Puppet, directed};
+use crate::scheduler::{SteppedThread, directed};
 use crate::subject::{Kind, Subject};
 
 /// The consumer's call returns before it has broken this many cells.
-const MOST_BREAKS: usize = 80;
+const MAX_BREAKS: usize = 80;
 
 fn break_every_cell(kind: Kind, consume: fn(&Subject) -> Vec<u32>) {
     directed(format!("{kind:?}"), move || {
@@ -19,17 +19,17 @@ fn break_every_cell(kind: Kind, consume: fn(&Subject) -> Vec<u32>) {
         let mut producers = VecDeque::new();
         for value in 0..3 {
             let theirs = subject.clone();
-            producers.push_back(Puppet::spawn(move || assert!(theirs.offer(value))));
+            producers.push_back(SteppedThread::spawn(move || assert!(theirs.offer(value))));
             assert!(subject.until_it_claims(&producers[value as usize]));
         }
         let theirs = subject.clone();
-        let consumer = Puppet::spawn(move || consume(&theirs));
+        let consumer = SteppedThread::spawn(move || consume(&theirs));
         assert!(subject.until_it_claims(&consumer));
 
         let mut breaks = 0;
         while subject.until_it_claims(&consumer) {
             breaks += 1;
-            assert!(breaks < MOST_BREAKS, "no call returns");
+            assert!(breaks < MAX_BREAKS, "no call returns");
             assert!(
                 subject.until_it_claims(&producers[0]),
                 "the cell was not broken"
@@ -50,14 +50,14 @@ fn break_every_cell(kind: Kind, consume: fn(&Subject) -> Vec<u32>) {
 }
 
 #[test]
-fn poll_returns() {
+fn poll_returns_though_every_cell_is_broken() {
     for kind in [Kind::Unrolled, Kind::Faa, Kind::Bounded(8), Kind::Unbounded] {
         break_every_cell(kind, |subject| Vec::from_iter(subject.poll()));
     }
 }
 
 #[test]
-fn poll_many_returns() {
+fn poll_many_returns_though_every_cell_is_broken() {
     for kind in [Kind::Bounded(8), Kind::Unbounded] {
         break_every_cell(kind, |subject| subject.poll_many(1));
     }

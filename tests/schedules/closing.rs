@@ -3,12 +3,12 @@
 
 use segchan::TryRecvError;
 
-use crate::scheduler::{Puppet, at_every_stop};
+use crate::scheduler::{SteppedThread, at_every_stop};
 use crate::subject::Kind;
 
 /// Stops `call` after `stop` steps, and runs `meanwhile` there. Returns whether it was done by then.
 fn interrupt(stop: usize, call: impl FnOnce() + Send + 'static, meanwhile: impl FnOnce()) -> bool {
-    let caller = Puppet::spawn(call);
+    let caller = SteppedThread::spawn(call);
     caller.advance(stop);
     let was_done = caller.is_done();
     meanwhile();
@@ -22,7 +22,7 @@ fn a_poll_behind_a_broken_cell_never_says_empty() {
         at_every_stop(move |stop| {
             let subject = kind.build();
             let theirs = subject.clone();
-            let producer = Puppet::spawn(move || assert!(theirs.offer(7)));
+            let producer = SteppedThread::spawn(move || assert!(theirs.offer(7)));
             assert!(subject.until_it_claims(&producer));
             assert_eq!(subject.poll(), None, "this breaks the producer's cell");
             producer.release().join().unwrap();
@@ -39,7 +39,7 @@ fn a_poll_behind_a_broken_cell_never_says_empty() {
 
 #[cfg(feature = "compat")]
 #[test]
-fn a_receive_is_ready_throughout() {
+fn a_receive_arm_stays_ready_while_its_channel_is_closed_and_drained() {
     use segchan::compat::crossbeam_channel::{Select, bounded, unbounded};
 
     for capacity in [Some(8), None] {

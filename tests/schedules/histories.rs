@@ -9,7 +9,7 @@ use shuttle::{future::block_on, thread};
 
 use crate::scenario::How::{self, *};
 use crate::scenario::queue::{Op, Queue, Recorded, random_ops};
-use crate::scenario::{Director, Pace, Scenario, Stage};
+use crate::scenario::{Execution, LostWakeupDetector, Scenario, Timing};
 use crate::scheduler::{random, settle};
 
 fn queue<Q: Queue>() {
@@ -32,31 +32,31 @@ fn queue<Q: Queue>() {
 }
 
 #[test]
-fn unrolled_queue() {
+fn the_unrolled_queue_is_linearizable() {
     queue::<UnrolledQueue<u32>>();
 }
 
 #[test]
-fn faa_queue() {
+fn the_faa_queue_is_linearizable() {
     queue::<FaaQueue<u32>>();
 }
 
 pub fn play(scenario: &Scenario) {
-    let pace = Pace {
+    let timing = Timing {
         limit: Duration::from_secs(3600),
         pause: thread::yield_now,
         suspend: false,
     };
-    let (stage, actors) = Stage::set(scenario, pace);
-    let director = Director::new(&stage, &actors);
+    let (execution, actors) = Execution::new(scenario, timing);
+    let detector = LostWakeupDetector::new(&execution, &actors);
     let threads: Vec<_> = (actors.into_iter())
         .map(|actor| thread::spawn(|| block_on(actor.play())))
         .collect();
     settle();
-    while director.release_a_sleeper() {
+    while detector.release_a_sleeper() {
         settle();
     }
-    stage.finish(
+    execution.finish(
         threads
             .into_iter()
             .map(|thread| thread.join().unwrap())
@@ -71,21 +71,21 @@ fn channels(count: u64, calls: usize, hows: &'static [How]) {
 }
 
 #[test]
-fn channel_calls_that_never_wait() {
+fn channel_calls_that_never_wait_are_linearizable() {
     channels(30_000, 4, &[Try]);
 }
 
 #[test]
-fn channel_calls_that_wait() {
+fn channel_calls_that_wait_are_linearizable() {
     channels(30_000, 4, &[Block, Await, Rewake]);
 }
 
 #[test]
-fn channel_calls_that_give_up() {
+fn channel_calls_that_give_up_are_linearizable() {
     channels(40_000, 4, &[Try, Block, Timed, Await, Cancel(1), Cancel(2)]);
 }
 
 #[test]
-fn channel_calls_that_are_forgotten() {
+fn channel_calls_that_are_forgotten_are_linearizable() {
     channels(5_000, 2, &[Try, Block, Await, Forget]);
 }

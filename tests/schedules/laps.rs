@@ -83,23 +83,23 @@ fn laps(kind: Kind) {
 }
 
 #[test]
-fn unrolled_queue() {
+fn the_unrolled_queue_survives_many_laps() {
     laps(Kind::Unrolled);
 }
 
 #[test]
-fn faa_queue() {
+fn the_faa_queue_survives_many_laps() {
     laps(Kind::Faa);
 }
 
 #[test]
-fn bounded() {
+fn a_bounded_channel_survives_many_laps() {
     laps(Kind::Bounded(1));
     laps(Kind::Bounded(3));
 }
 
 #[test]
-fn unbounded() {
+fn an_unbounded_channel_survives_many_laps() {
     laps(Kind::Unbounded);
 }
 
@@ -107,7 +107,7 @@ fn unbounded() {
 #[test]
 fn capacity_and_length_are_exact_at_every_position_round_the_wrap() {
     random(1, |_| {
-        // Until shuttle's log of the schedule is too large to be counted.
+        // Warm up until shuttle's log of the schedule is too large for the allocator to count.
         (0..100).for_each(|_| thread::yield_now());
         let before = live_bytes();
         for capacity in 1..=5 {

@@ -14,20 +14,20 @@ use crate::seeds::{announce, seeds};
 const MAIN: usize = 0;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Order {
-    /// Run any thread that is not a puppet.
+enum Directive {
+    /// Run any thread that is not a stepped thread.
     Free,
-    /// The same, but the main thread only when no other can run.
+    /// As `Free`, but run the main thread only when no other can run.
     Settle,
-    /// Run this puppet for this many steps, and then the main thread.
+    /// Run this stepped thread for this many steps, and then the main thread.
     Step(usize, usize),
 }
 
 // shuttle runs the scheduler and all the threads of an execution on one real thread.
 thread_local! {
     static SEED: Cell<u64> = const { Cell::new(0) };
-    static ORDER: Cell<Order> = const { Cell::new(Order::Free) };
-    static PUPPETS: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
+    static DIRECTIVE: Cell<Directive> = const { Cell::new(Directive::Free) };
+    static STEPPED: RefCell<Vec<usize>> = const { RefCell::new(Vec::new()) };
 }
 
 struct Seeded<I> {
@@ -44,8 +44,8 @@ impl<I: Iterator<Item = u64>> Scheduler for Seeded<I> {
     fn new_execution(&mut self) -> Option<Schedule> {
         let seed = self.seeds.next()?;
         SEED.set(seed);
-        ORDER.set(Order::Free);
-        PUPPETS.take();
+        DIRECTIVE.set(Directive::Free);
+        STEPPED.take();
         self.rng.seed(!seed);
         self.switch_odds = 1 << self.rng.u32(1..7);
         self.nap_odds = 1 << self.rng.u32(4..9);
@@ -59,7 +59,8 @@ impl<I: Iterator<Item = u64>> Scheduler for Seeded<I> {
         current: Option<TaskId>,
         yields: bool,
     ) -> Option<TaskId> {
-        // The list includes parked threads, which might wake spuriously. That would hide a lost wake-up.
+        // The list includes parked threads, which might wake spuriously. That would hide a lost
+        // wake-up.
         let runnable = || {
             tasks
                 .iter()
@@ -71,24 +72,24 @@ impl<I: Iterator<Item = u64>> Scheduler for Seeded<I> {
         self.naps
             .resize(self.naps.len().max(runnable().max()? + 1), 0);
 
-        if let Order::Step(puppet, steps) = ORDER.get() {
-            let goes_on = steps > 0 && runnable().any(|id| id == puppet);
-            ORDER.set(if goes_on {
-                Order::Step(puppet, steps - 1)
+        if let Directive::Step(stepped, steps) = DIRECTIVE.get() {
+            let goes_on = steps > 0 && runnable().any(|id| id == stepped);
+            DIRECTIVE.set(if goes_on {
+                Directive::Step(stepped, steps - 1)
             } else {
-                Order::Free
+                Directive::Free
             });
-            return Some(if goes_on { puppet } else { MAIN }.into());
+            return Some(if goes_on { stepped } else { MAIN }.into());
         }
 
         if self.rng.u32(..self.nap_odds) == 0 {
-            let longest = 1 << self.rng.u32(4..11);
-            self.naps[current] = self.step + self.rng.u64(..longest);
+            let max_nap = 1 << self.rng.u32(4..11);
+            self.naps[current] = self.step + self.rng.u64(..max_nap);
         }
-        let settling = ORDER.get() == Order::Settle;
+        let settling = DIRECTIVE.get() == Directive::Settle;
         let stays = !yields && self.rng.u32(..self.switch_odds) > 0;
-        let next = PUPPETS.with_borrow(|puppets| {
-            let free = runnable().filter(|id| !puppets.contains(id));
+        let next = STEPPED.with_borrow(|stepped_threads| {
+            let free = runnable().filter(|id| !stepped_threads.contains(id));
             free.min_by_key(|&id| {
                 let leaves = (id == current) != stays;
                 (
@@ -99,9 +100,9 @@ impl<I: Iterator<Item = u64>> Scheduler for Seeded<I> {
                 )
             })
         });
-        let next = next.expect("every thread is blocked or is a stopped puppet");
+        let next = next.expect("every thread is blocked or stopped by the test");
         if settling && next == MAIN {
-            ORDER.set(Order::Free);
+            DIRECTIVE.set(Directive::Free);
         }
         Some(next.into())
     }
@@ -133,7 +134,7 @@ pub fn random(count: u64, test: impl Fn(u64) + Send + Sync + 'static) {
     run(seeds(count), move || test(SEED.get()));
 }
 
-/// Runs `test` once, for a schedule that it directs with puppets. `case` names it if it fails.
+/// Runs `test` once, for a schedule that it directs with stepped threads. `case` names it if it fails.
 pub fn directed<R: Send + 'static>(
     case: String,
     test: impl Fn() -> R + Send + Sync + 'static,
@@ -144,8 +145,8 @@ pub fn directed<R: Send + 'static>(
     outcome.recv().unwrap()
 }
 
-/// Runs `test` with 0, 1, 2 and so on as the steps after which to stop its puppet, until it returns
-/// true to say that the puppet was done by then.
+/// Runs `test` with 0, 1, 2 and so on as the steps after which to stop its stepped thread, until it
+/// returns true to say that the stepped thread was done by then.
 pub fn at_every_stop(test: impl Fn(usize) -> bool + Copy + Send + Sync + 'static) {
     for stop in 0.. {
         if directed(format!("a stop after {stop} steps"), move || test(stop)) {
@@ -156,7 +157,7 @@ pub fn at_every_stop(test: impl Fn(usize) -> bool + Copy + Send + Sync + 'static
 
 /// Lets the other threads run until each has finished or is parked.
 pub fn settle() {
-    ORDER.set(Order::Settle);
+    DIRECTIVE.set(Directive::Settle);
     thread::yield_now();
 }
 
@@ -166,13 +167,13 @@ pub fn steps() -> usize {
 }
 
 /// A thread that moves only when the main thread says so.
-pub struct Puppet<R> {
+pub struct SteppedThread<R> {
     id: usize,
     thread: JoinHandle<R>,
     done: std::sync::Arc<std::sync::OnceLock<()>>,
 }
 
-impl<R: Send + 'static> Puppet<R> {
+impl<R: Send + 'static> SteppedThread<R> {
     pub fn spawn(work: impl FnOnce() -> R + Send + 'static) -> Self {
         let done = std::sync::Arc::new(std::sync::OnceLock::new());
         let flag = done.clone();
@@ -183,14 +184,14 @@ impl<R: Send + 'static> Puppet<R> {
         });
         // shuttle's `spawn` has its scheduling point before the new thread exists.
         let id = thread.thread().id().into();
-        PUPPETS.with_borrow_mut(|puppets| puppets.push(id));
+        STEPPED.with_borrow_mut(|stepped_threads| stepped_threads.push(id));
         Self { id, thread, done }
     }
 
     /// Runs it alone for `steps` steps, or until it parks or finishes. Returns the steps taken.
     pub fn advance(&self, steps: usize) -> usize {
         let before = self::steps();
-        ORDER.set(Order::Step(self.id, steps));
+        DIRECTIVE.set(Directive::Step(self.id, steps));
         thread::yield_now();
         self::steps() - before - 1
     }
@@ -201,7 +202,7 @@ impl<R: Send + 'static> Puppet<R> {
 
     /// Lets it run freely from now on.
     pub fn release(self) -> JoinHandle<R> {
-        PUPPETS.with_borrow_mut(|puppets| puppets.retain(|&id| id != self.id));
+        STEPPED.with_borrow_mut(|stepped_threads| stepped_threads.retain(|&id| id != self.id));
         self.thread
     }
 }

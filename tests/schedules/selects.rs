@@ -1,4 +1,4 @@
-//! Select against select.
+//! Random selects race each other over two channels.
 
 use fastrand::Rng;
 
@@ -32,16 +32,16 @@ fn selects(count: u64, capacities: [Option<usize>; 2]) {
 }
 
 #[test]
-fn over_two_rendezvous() {
+fn selects_over_two_rendezvous_are_linearizable() {
     selects(15_000, [Some(0), Some(0)]);
 }
 
 #[test]
-fn over_a_rendezvous_and_a_buffer() {
+fn selects_over_a_rendezvous_and_a_buffer_are_linearizable() {
     selects(10_000, [Some(0), Some(1)]);
 }
 
 #[test]
-fn over_two_buffers() {
+fn selects_over_two_buffers_are_linearizable() {
     selects(5_000, [Some(1), Some(2)]);
 }

@@ -6,12 +6,12 @@
 //! every value is accounted for.
 
 use crate::allocator::live_bytes;
-use crate::scheduler::{Puppet, at_every_stop, directed, steps};
+use crate::scheduler::{SteppedThread, at_every_stop, directed, steps};
 use crate::subject::{Kind, Subject};
 use crate::task::poll_once;
 
 /// No `offer` or `poll` here may take more steps than this, whoever is stalled wherever.
-const MOST_STEPS: usize = 600;
+const MAX_STEPS: usize = 600;
 const ROUNDS: u32 = 48;
 const ROOMY: [Kind; 4] = [
     Kind::Unrolled,
@@ -36,14 +36,14 @@ use Victim::*;
 
 /// The values that a thread has put in and taken out.
 #[derive(Debug, Default)]
-struct Account {
+struct Transfers {
     sent: Vec<u32>,
     received: Vec<u32>,
 }
 
 impl Victim {
-    fn call(self, subject: &Subject, value: u32) -> Account {
-        let mut account = Account::default();
+    fn call(self, subject: &Subject, value: u32) -> Transfers {
+        let mut transfers = Transfers::default();
         let values = [value, value + 1, value + 2];
         let mut sent = 0;
         match self {
@@ -56,16 +56,16 @@ impl Victim {
             ForceOffer => {
                 let evicted = subject.ends().0.force_offer(value);
                 sent = usize::from(evicted.is_ok());
-                account.received.extend(evicted.ok().flatten());
+                transfers.received.extend(evicted.ok().flatten());
             }
             Put => sent = usize::from(subject.ends().0.put(value).is_ok()),
-            Poll => account.received.extend(subject.poll()),
-            PollMany => account.received = subject.poll_many(3),
-            Take => account.received.extend(subject.ends().1.take()),
+            Poll => transfers.received.extend(subject.poll()),
+            PollMany => transfers.received = subject.poll_many(3),
+            Take => transfers.received.extend(subject.ends().1.take()),
             Peek => drop(subject.peek()),
         }
-        account.sent.extend(&values[..sent]);
-        account
+        transfers.sent.extend(&values[..sent]);
+        transfers
     }
 }
 
@@ -82,7 +82,7 @@ struct Case {
 /// The thread that is not stalled.
 struct Bystander {
     subject: Subject,
-    account: Account,
+    transfers: Transfers,
     next: u32,
 }
 
@@ -91,7 +91,7 @@ impl Bystander {
         let before = steps();
         let result = call(&self.subject);
         assert!(
-            steps() - before <= MOST_STEPS,
+            steps() - before <= MAX_STEPS,
             "took {} steps",
             steps() - before
         );
@@ -100,14 +100,14 @@ impl Bystander {
 
     fn offer(&mut self) -> bool {
         let accepted = self.briefly(|subject| subject.offer(self.next));
-        self.account.sent.extend(accepted.then_some(self.next));
+        self.transfers.sent.extend(accepted.then_some(self.next));
         self.next += u32::from(accepted);
         accepted
     }
 
     fn poll(&mut self) -> Option<u32> {
         let value = self.briefly(Subject::poll);
-        self.account.received.extend(value);
+        self.transfers.received.extend(value);
         value
     }
 
@@ -124,22 +124,22 @@ impl Case {
         let subject = self.kind.build();
         let mut main = Bystander {
             subject: subject.clone(),
-            account: Account::default(),
+            transfers: Transfers::default(),
             next: 0,
         };
-        // Keeps the accounts out of the measure of memory.
-        main.account.sent.reserve(1024);
-        main.account.received.reserve(1024);
+        // Keeps these lists out of the measure of memory.
+        main.transfers.sent.reserve(1024);
+        main.transfers.received.reserve(1024);
         (0..self.passed).for_each(|_| main.round_trip());
         (0..self.backlog).for_each(|_| assert!(main.offer()));
 
         let mut exhausted = false;
-        let mut puppets = Vec::new();
+        let mut stepped_threads = Vec::new();
         for (&(victim, steps), value) in self.victims.iter().zip([1000, 2000]) {
             let subject = subject.clone();
-            let puppet = Puppet::spawn(move || victim.call(&subject, value));
-            exhausted = puppet.advance(steps) < steps || puppet.is_done();
-            puppets.push(puppet);
+            let stepped = SteppedThread::spawn(move || victim.call(&subject, value));
+            exhausted = stepped.advance(steps) < steps || stepped.is_done();
+            stepped_threads.push(stepped);
         }
 
         // On a full channel these may be refused, but they must return.
@@ -156,7 +156,10 @@ impl Case {
             assert!(memory[1] <= memory[0], "memory grows: {memory:?}");
         }
 
-        let threads: Vec<_> = puppets.into_iter().map(Puppet::release).collect();
+        let threads: Vec<_> = stepped_threads
+            .into_iter()
+            .map(SteppedThread::release)
+            .collect();
         if self
             .victims
             .iter()
@@ -164,16 +167,16 @@ impl Case {
         {
             subject.ends().0.close();
         }
-        let accounts: Vec<_> = threads
+        let victim_transfers: Vec<_> = threads
             .into_iter()
             .map(|thread| thread.join().unwrap())
             .collect();
         while main.poll().is_some() {}
 
-        let Account {
+        let Transfers {
             mut sent,
             mut received,
-        } = main.account;
+        } = main.transfers;
         for source in 0..3 {
             assert!(
                 received
@@ -182,9 +185,9 @@ impl Case {
                     .is_sorted()
             );
         }
-        for account in accounts {
-            sent.extend(account.sent);
-            received.extend(account.received);
+        for transfers in victim_transfers {
+            sent.extend(transfers.sent);
+            received.extend(transfers.received);
         }
         sent.sort_unstable();
         received.sort_unstable();
@@ -224,56 +227,56 @@ fn stall(kinds: &[Kind], starts: std::ops::Range<u32>, backlog: u32, victims: &[
 }
 
 #[test]
-fn in_offer() {
+fn a_thread_stalled_in_offer_stalls_nobody() {
     stall(&ROOMY, 0..10, 0, &[Offer]);
     stall(&ROOMY, 0..10, 2, &[Offer]);
 }
 
 #[test]
-fn in_poll() {
+fn a_thread_stalled_in_poll_stalls_nobody() {
     stall(&ROOMY, 0..10, 1, &[Poll]);
     stall(&ROOMY, 0..10, 3, &[Poll]);
 }
 
 #[test]
-fn in_a_batch() {
+fn a_thread_stalled_in_a_batch_stalls_nobody() {
     stall(&ROOMY[2..], 0..10, 1, &[OfferMany]);
     stall(&ROOMY[2..], 0..10, 4, &[PollMany]);
 }
 
 #[test]
-fn in_peek() {
+fn a_thread_stalled_in_peek_stalls_nobody() {
     stall(&ROOMY[..2], 0..10, 2, &[Peek]);
 }
 
 #[test]
-fn in_a_permits_send_or_an_eviction() {
+fn a_thread_stalled_in_a_permits_send_or_an_eviction_stalls_nobody() {
     stall(&ROOMY[2..], 0..10, 1, &[PermitSend]);
     stall(&[Kind::Bounded(3)], 0..10, 3, &[ForceOffer]);
 }
 
 /// Some of these steps are taken with the waiter queue locked.
 #[test]
-fn on_the_way_to_sleep() {
+fn a_thread_stalled_on_its_way_to_sleep_stalls_nobody() {
     stall(&ROOMY[2..], 0..4, 0, &[Take]);
     stall(&[Kind::Bounded(3)], 0..4, 3, &[Put]);
 }
 
 #[test]
-fn while_waking_a_sleeper() {
+fn a_thread_stalled_while_waking_a_sleeper_stalls_nobody() {
     stall(&[Kind::Bounded(12)], 1..2, 0, &[Take, Offer]);
     stall(&[Kind::Bounded(3)], 1..2, 3, &[Put, Poll]);
 }
 
 #[test]
-fn on_a_full_channel_of_one() {
+fn a_receiver_stalled_on_a_full_channel_of_one_stalls_nobody() {
     for victim in [Poll, PollMany, Take, ForceOffer] {
         stall(&[Kind::Bounded(1)], 0..10, 1, &[victim]);
     }
 }
 
 #[test]
-fn a_producer_and_a_consumer_at_once() {
+fn a_producer_and_a_consumer_stalled_at_once_stall_nobody() {
     stall(&ROOMY[..2], 3..5, 0, &[Offer, Poll]);
 }
 
@@ -283,14 +286,14 @@ fn a_task_that_sends_behind_a_stalled_poll_is_suspended_or_done() {
     at_every_stop(|stop| {
         let (tx, rx) = segchan::bounded(1);
         tx.offer(1).unwrap();
-        let receiver = Puppet::spawn(move || (rx.poll(), rx));
+        let receiver = SteppedThread::spawn(move || (rx.poll(), rx));
         receiver.advance(stop);
         let exhausted = receiver.is_done();
 
         let mut send = std::pin::pin!(tx.send(2));
         let before = steps();
         let sent = poll_once(send.as_mut()).is_ready();
-        assert!(steps() - before <= MOST_STEPS);
+        assert!(steps() - before <= MAX_STEPS);
 
         let (first, rx) = receiver.release().join().unwrap();
         assert!(sent || poll_once(send).is_ready());

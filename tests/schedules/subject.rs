@@ -7,7 +7,7 @@ use segchan::queue::{FaaQueue, UnrolledQueue};
 use segchan::{Receiver, Sender};
 
 use crate::scenario::queue::Queue;
-use crate::scheduler::Puppet;
+use crate::scheduler::SteppedThread;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -78,13 +78,13 @@ impl Subject {
         }
     }
 
-    /// Steps `puppet` until the length changes. Returns false if its call returns first.
-    pub fn until_it_claims<R: Send + 'static>(&self, puppet: &Puppet<R>) -> bool {
+    /// Steps `stepped` until the length changes. Returns false if its call returns first.
+    pub fn until_it_claims<R: Send + 'static>(&self, stepped: &SteppedThread<R>) -> bool {
         let before = self.len();
-        while self.len() == before && !puppet.is_done() {
-            puppet.advance(1);
+        while self.len() == before && !stepped.is_done() {
+            stepped.advance(1);
         }
-        !puppet.is_done()
+        !stepped.is_done()
     }
 
     pub fn peek(&self) -> Option<u32> {

@@ -92,7 +92,7 @@ impl Bounded<'_> {
     }
 }
 
-/// The classic: the first consumer's signal, meant for a producer, goes to the other consumer.
+/// With one condition, the first consumer's signal, meant for a producer, goes to the other consumer.
 #[test]
 fn one_condition_that_wakes_one_waiter_strands_a_bounded_queue() {
     let (a, b) = (Condition::new(), Condition::new());

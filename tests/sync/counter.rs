@@ -3,7 +3,7 @@ use segchan::sync::ShardedCounter;
 use crate::support::{rounds, together};
 
 #[test]
-fn wraps_like_an_atomic() {
+fn the_counter_wraps_like_an_atomic() {
     let counter = ShardedCounter::new();
     together(8, |_| counter.add(u64::MAX));
     counter.add(10);

@@ -18,11 +18,7 @@ fn every_value_is_taken_displaced_or_dropped_once() {
 
     let nothing = Holder::new();
     assert_eq!(
-        [
-            nothing.update(()),
-            nothing.poll_with_new_waker(),
-            nothing.poll_with_new_waker()
-        ],
+        [nothing.update(()), nothing.poll(), nothing.poll()],
         [None, Some(()), None]
     );
 }
@@ -45,8 +41,9 @@ fn displacing_a_value_wakes_a_taker_too() {
     assert_eq!(second.finish(), 2);
 }
 
-/// The classic, on a mailbox built to have it: each of the taker's compare-and-swaps loses to an
-/// update, which wakes nobody because the slot was not empty. Either half alone is harmless.
+/// A lost wake-up, shown on a mailbox that is built to have it: each of the taker's
+/// compare-and-swaps loses to an update, which wakes nobody because the slot was not empty. Either
+/// half alone is harmless.
 #[test]
 fn waking_on_the_edge_strands_a_taker_that_gives_up_after_one_race() {
     let stranded = |only_on_the_edge: bool, gives_up: bool| {
@@ -70,7 +67,7 @@ fn waking_on_the_edge_strands_a_taker_that_gives_up_after_one_race() {
     assert!(!stranded(true, false) && !stranded(false, true));
 }
 
-/// The same race on the real holder: a taker must not sleep through a burst of updates.
+/// On the real holder, a taker must not sleep through a burst of updates.
 #[test]
 fn a_taker_gets_the_last_of_every_burst() {
     let (holder, done) = (Holder::new(), Holder::new());
@@ -85,7 +82,7 @@ fn a_taker_gets_the_last_of_every_burst() {
             }
         }
     });
-    assert_eq!(holder.poll_with_new_waker(), None);
+    assert_eq!(holder.poll(), None);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use segchan::sync::CountDownLatch;
 use crate::support::{Task, any_way, rounds, together};
 
 #[test]
-fn opens_at_zero_for_everyone_and_stays_open() {
+fn a_latch_opens_at_zero_for_everyone_and_stays_open() {
     let latch = CountDownLatch::new(2);
     let waiters = [(); 3].map(|()| Task::waiting(latch.wait()));
     latch.count_down();

@@ -6,7 +6,7 @@ use std::thread;
 
 use segchan::sync::{Mutex, ReentrantLock, RwLock};
 
-use crate::support::{MOMENT, Task, any_way, dawdle, rounds, together};
+use crate::support::{MOMENT, Task, any_way, rounds, sometimes_yield, together};
 
 /// How often `waiter` is woken in vain while its lock is retaken as soon as it is released.
 fn losses<G, W>(try_lock: impl Fn() -> Option<G>, waiter: impl Future<Output = W>) -> usize {
@@ -143,7 +143,7 @@ fn stress_mutex() {
                 || mutex.lock(),
             );
             let seen = *guard;
-            dawdle(turn);
+            sometimes_yield(turn);
             *guard = seen + 1;
         }
     });
@@ -163,7 +163,7 @@ fn stress_rw_lock() {
                     || lock.write(),
                 );
                 pair.0 += 1;
-                dawdle(turn);
+                sometimes_yield(turn);
                 pair.1 += 1;
             } else {
                 let pair = any_way(
@@ -173,7 +173,7 @@ fn stress_rw_lock() {
                     || lock.read(),
                 );
                 let first = pair.0;
-                dawdle(turn);
+                sometimes_yield(turn);
                 assert_eq!(first, pair.1);
             }
         }
@@ -188,7 +188,7 @@ fn stress_reentrant_lock() {
         for turn in 0..turns {
             let outer = lock.lock();
             let seen = lock.lock().get();
-            dawdle(turn);
+            sometimes_yield(turn);
             outer.set(seen + 1);
         }
     });

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use segchan::sync::Semaphore;
 
-use crate::support::{Task, any_way, dawdle, rounds, together};
+use crate::support::{Task, any_way, rounds, sometimes_yield, together};
 
 const BOTH: [fn(usize) -> Semaphore; 2] = [Semaphore::new, Semaphore::new_fair];
 
@@ -35,7 +35,7 @@ fn a_waiter_woken_in_vain_lets_a_smaller_one_try() {
 }
 
 #[test]
-fn a_starved_waiter_is_served_past_one_that_can_never_be() {
+fn a_starved_waiter_is_served_past_a_request_that_can_never_be_met() {
     let semaphore = Semaphore::new(1);
     let mut held = semaphore.try_acquire(1);
     let _hopeless = Task::waiting(semaphore.acquire(100));
@@ -52,7 +52,7 @@ fn a_starved_waiter_is_served_past_one_that_can_never_be() {
 }
 
 #[test]
-fn two_starved_waiters_do_not_each_hold_a_part() {
+fn two_starved_waiters_do_not_split_the_permits_and_deadlock() {
     let semaphore = Semaphore::new(0);
     let mut waiters = [(); 2].map(|()| Task::waiting(semaphore.acquire(2)));
     let wake_both_in_vain = || {
@@ -93,7 +93,7 @@ fn fair_sets_permits_aside_and_makes_newcomers_queue() {
 }
 
 #[test]
-fn a_timeout_gives_back_a_part() {
+fn a_timeout_gives_back_the_permits_assigned_so_far() {
     let semaphore = Semaphore::new_fair(2);
     let limit = Duration::from_millis(1);
     assert!(semaphore.acquire_blocking_timeout(3, limit).is_none());
@@ -101,7 +101,7 @@ fn a_timeout_gives_back_a_part() {
 }
 
 #[test]
-fn a_woken_waiter_that_is_dropped_passes_it_on() {
+fn a_woken_waiter_that_is_dropped_wakes_the_next() {
     for semaphore in BOTH.map(|new| new(0)) {
         let [first, second] = [(); 2].map(|()| Task::waiting(semaphore.acquire(2)));
         semaphore.add_permits(2);
@@ -124,7 +124,7 @@ fn an_overflow_panics_and_changes_nothing() {
 }
 
 #[test]
-fn a_crowd_is_served_in_order() {
+fn many_waiters_are_served_in_order() {
     for semaphore in BOTH.map(|new| new(0)) {
         let crowd = (0..rounds(20_000)).map(|_| Task::waiting(semaphore.acquire(2)));
         for waiter in crowd.collect::<Vec<_>>() {
@@ -234,7 +234,7 @@ fn stress_never_exceeds_or_loses_a_permit() {
                     || semaphore.acquire(count),
                 );
                 assert!(in_use.fetch_add(count, Relaxed) + count <= 3);
-                dawdle(turn);
+                sometimes_yield(turn);
                 in_use.fetch_sub(count, Relaxed);
             }
         });

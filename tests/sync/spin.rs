@@ -7,17 +7,17 @@ macro_rules! suite {
 
             use segchan::sync::spin::$lock as Lock;
 
-            use crate::support::{dawdle, rounds, together};
+            use crate::support::{sometimes_yield, rounds, together};
 
             /// With more threads than cores, which only ends in time if waiters yield.
             #[test]
-            fn stress() {
+            fn stress_excludes_other_threads() {
                 let (lock, turns) = (Lock::new(0), rounds(300));
                 together(4, |_| {
                     for turn in 0..turns {
                         lock.with(|count| {
                             let seen = *count;
-                            dawdle(turn);
+                            sometimes_yield(turn);
                             *count = seen + 1;
                         });
                     }

@@ -33,8 +33,8 @@ pub fn together<R: Send>(count: usize, work: impl Fn(usize) -> R + Sync) -> Vec<
         };
         let threads: Vec<_> = (0..count).map(spawn).collect();
         drop(running);
-        let patience = Duration::from_secs(if cfg!(miri) { 3600 } else { 120 });
-        if finished.recv_timeout(patience) == Err(mpsc::RecvTimeoutError::Timeout) {
+        let hang_limit = Duration::from_secs(if cfg!(miri) { 3600 } else { 120 });
+        if finished.recv_timeout(hang_limit) == Err(mpsc::RecvTimeoutError::Timeout) {
             // Not `eprintln!`, whose output the test harness would hold back.
             let _ = writeln!(std::io::stderr(), "{test:?} hangs");
             std::process::exit(1);
@@ -68,7 +68,7 @@ pub fn any_way<R, F: Future<Output = R>>(
 }
 
 /// Now and then gives up the core, so that others find the caller's lock held and have to sleep.
-pub fn dawdle(turn: usize) {
+pub fn sometimes_yield(turn: usize) {
     if turn % 61 == 0 {
         thread::yield_now();
     }

@@ -49,7 +49,7 @@ fn notifications_add_up_and_go_in_order_of_arrival() {
 }
 
 #[test]
-fn a_woken_waiter_that_is_dropped_passes_it_on() {
+fn a_woken_waiter_that_is_dropped_wakes_the_next() {
     let tokens = Tokens::default();
     let (first, second) = (tokens.waiter(), tokens.waiter());
     tokens.add(1);
@@ -124,7 +124,7 @@ fn stress_with_relaxed_conditions() {
                 || queue.wait_until(take),
             );
             assert_eq!(found, 1);
-            crate::support::dawdle(turn);
+            crate::support::sometimes_yield(turn);
             tokens.add(1);
         }
     });

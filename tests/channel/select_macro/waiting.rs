@@ -90,8 +90,9 @@ fn default_does_not_win_while_the_message_moves_between_arms() {
     assert_eq!(defaults, 0);
 }
 
-/// Dropping a permit wakes the select, and taking it again at once makes the select lose. After 32 losses
-/// it is granted the next free slot. The select may also win one of those races, hence several runs.
+/// Dropping a permit wakes the select, and taking it again at once makes the select lose. After 32
+/// losses it is granted the next free slot. The select may also win one of those races, hence
+/// several runs.
 #[test]
 fn a_losing_send_arm_holds_no_grant_while_the_winner_runs() {
     for _ in 0..if cfg!(miri) { 1 } else { 20 } {
@@ -190,7 +191,7 @@ fn each_unbiased_select_takes_one_message_from_either_ready_arm() {
 }
 
 #[test]
-fn with_every_arm_off_it_waits_out_its_limit() {
+fn a_select_with_every_arm_off_waits_out_its_limit() {
     let (tx, rx) = unbounded();
     tx.put(1).unwrap();
     let timed_out = takes_a_moment(|| {

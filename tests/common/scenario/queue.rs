@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use fastrand::Rng;
 use segchan::queue::{FaaQueue, UnrolledQueue};
 
-use super::hindsight::Hindsight;
 use super::script::pick;
+use super::take_order::TakeOrder;
 use crate::linearize::{History, Model};
 
 /// What the queues have in common.
@@ -101,7 +101,7 @@ enum Step {
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 struct Fifo {
     values: VecDeque<u32>,
-    hindsight: Hindsight,
+    take_order: TakeOrder,
 }
 
 impl Model for Fifo {
@@ -110,7 +110,7 @@ impl Model for Fifo {
     fn apply(&self, step: &Step) -> impl IntoIterator<Item = Self> {
         let mut next = self.clone();
         match *step {
-            Step::Offer(value) if next.hindsight.admits(value as usize) => {
+            Step::Offer(value) if next.take_order.admits(value as usize) => {
                 next.values.push_back(value)
             }
             Step::Poll(value) if next.values.pop_front() == value => {}
@@ -166,13 +166,13 @@ impl<Q: Queue> Recorded<Q> {
             let values = std::iter::from_fn(|| self.queue.poll()).inspect(|_| drained += 1);
             values.map(Some).chain([None]).map(Step::Poll).collect()
         });
-        let hindsight = Hindsight::of(&self.history.calls(), |step| match *step {
+        let take_order = TakeOrder::of(&self.history.calls(), |step| match *step {
             Step::Poll(value) => value.map(|value| value as usize),
             _ => None,
         });
         self.history.assert_linearizable(Fifo {
             values: VecDeque::new(),
-            hindsight,
+            take_order,
         });
         assert_eq!((len.unwrap_or(drained), is_empty), (drained, drained == 0));
     }

@@ -5,11 +5,11 @@ use fastrand::Rng;
 /// The way in which a call waits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum How {
-    /// It does not.
+    /// It does not wait.
     Try,
     /// It parks the thread. A call with no such form is awaited.
     Block,
-    /// It parks the thread for the stage's limit. A call with no such form is cancelled.
+    /// It parks the thread for the execution's limit. A call with no such form is cancelled.
     Timed,
     Await,
     /// The future is polled with a waker that leads nowhere, and then awaited.

@@ -14,7 +14,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use super::hindsight::Hindsight;
+use super::take_order::TakeOrder;
 use crate::linearize::{Call, Model};
 
 type Value = usize;
@@ -25,9 +25,9 @@ pub enum Step {
     /// From here on the call holds any number of slots up to this one.
     Hold(Who, usize),
     /// From here on the call may hold one slot that need not have been free.
-    Overdraw(Who),
+    HoldExtra(Who),
     /// A `force_offer` begins, in time to outlast a close if the channel is still open.
-    Pledge(Who),
+    BeginForce(Who),
     /// A send that does not wait, so at capacity 0 its receiver must.
     Offer(Who, Value),
     Put(Who, Value),
@@ -38,10 +38,10 @@ pub enum Step {
     /// The same by a `select!` arm, which at capacity 0 can also meet a receiver that does not wait.
     Pair(Who),
     /// A permit's send.
-    Redeem(Who, Value),
+    PermitSend(Who, Value),
     Unreserve,
     /// Whether a permit's send found a receiver left.
-    Attended(bool),
+    HasReceiver(bool),
     Full(Who),
     /// Full, with nothing to evict.
     FullOfPermits(Who),
@@ -63,7 +63,7 @@ pub enum Step {
     Close(bool),
     DropSender,
     DropReceiver,
-    CloseIfAbandoned,
+    CloseIfNoReceivers,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -71,14 +71,14 @@ pub struct Spec {
     capacity: usize,
     /// `None` stands for any value that is never taken.
     queue: VecDeque<Option<Value>>,
-    hindsight: Hindsight,
+    take_order: TakeOrder,
     permits: usize,
     closed: bool,
     senders: usize,
     receivers: usize,
     /// The slots that sends in flight hold.
     held: BTreeMap<Who, usize>,
-    pledged: BTreeSet<Who>,
+    forcing: BTreeSet<Who>,
     /// At capacity 0, the receives in flight: how many values each wants, and whether it waits.
     wanted: BTreeMap<Who, (usize, bool)>,
 }
@@ -87,7 +87,7 @@ impl Spec {
     /// The model against which to check `calls`.
     pub fn new(capacity: Option<usize>, handles: usize, calls: &[Call<Step>]) -> Self {
         Self {
-            hindsight: Hindsight::of(calls, |step| match *step {
+            take_order: TakeOrder::of(calls, |step| match *step {
                 Step::Take(_, value) | Step::Evict(_, value) => Some(value),
                 _ => None,
             }),
@@ -108,11 +108,11 @@ impl Spec {
             && self.queue.is_empty()
             && self.permits == 0
             && self.held.is_empty()
-            && self.pledged.is_empty()
+            && self.forcing.is_empty()
     }
 
     fn is_open_to(&self, who: Who) -> bool {
-        !self.closed || self.pledged.contains(&who)
+        !self.closed || self.forcing.contains(&who)
     }
 
     fn held_by(&self, who: Who) -> usize {
@@ -151,14 +151,14 @@ impl Spec {
 
     fn push(&mut self, value: Value) -> bool {
         self.queue
-            .push_back(self.hindsight.is_taken(value).then_some(value));
-        self.hindsight.admits(value)
+            .push_back(self.take_order.is_taken(value).then_some(value));
+        self.take_order.admits(value)
     }
 
     /// Takes a step that has one outcome, and says whether it was legal.
     fn take(&mut self, step: Step) -> bool {
         use Step::*;
-        if let Redeem(who, _)
+        if let PermitSend(who, _)
         | Evict(who, _)
         | Full(who)
         | FullOfPermits(who)
@@ -188,7 +188,7 @@ impl Spec {
                 return self.queue.pop_front() == Some(Some(value));
             }
             Close(first) => return std::mem::replace(&mut self.closed, true) != first,
-            Attended(attended) => return attended == (self.receivers > 0),
+            HasReceiver(has_receiver) => return has_receiver == (self.receivers > 0),
             Full(_) => return !self.closed && self.room() == 0,
             FullOfPermits(who) => {
                 let evictable = self.capacity > 0 && !self.queue.is_empty();
@@ -200,23 +200,23 @@ impl Spec {
             Finished => return self.is_finished(),
             Nothing => return self.queue.is_empty(),
 
-            Redeem(_, value) => return self.push(value),
+            PermitSend(_, value) => return self.push(value),
             Unreserve => self.permits -= 1,
             Arrive(who, count, waits) => {
                 self.wanted.insert(who, (count, waits));
             }
-            Pledge(who) if !self.closed => drop(self.pledged.insert(who)),
+            BeginForce(who) if !self.closed => drop(self.forcing.insert(who)),
             Leave(who) => {
                 self.wanted.remove(&who);
-                self.pledged.remove(&who);
+                self.forcing.remove(&who);
             }
             DropSender => {
                 self.senders -= 1;
                 self.closed |= self.senders == 0;
             }
             DropReceiver => self.receivers -= 1,
-            CloseIfAbandoned => self.closed |= self.receivers == 0,
-            Pledge(_) | Hold(..) | Overdraw(_) => {}
+            CloseIfNoReceivers => self.closed |= self.receivers == 0,
+            BeginForce(_) | Hold(..) | HoldExtra(_) => {}
         }
         true
     }
@@ -226,7 +226,7 @@ impl Model for Spec {
     type Step = Step;
 
     fn is_optional(step: &Step) -> bool {
-        matches!(step, Step::Hold(..) | Step::Overdraw(_))
+        matches!(step, Step::Hold(..) | Step::HoldExtra(_))
     }
 
     fn apply(&self, step: &Step) -> impl IntoIterator<Item = Self> {
@@ -235,7 +235,7 @@ impl Model for Spec {
                 let more = if self.is_open_to(who) { self.room() } else { 0 };
                 self.holding(who, most.min(self.held_by(who).saturating_add(more)))
             }
-            Step::Overdraw(who) => self.holding(who, 1),
+            Step::HoldExtra(who) => self.holding(who, 1),
             step => {
                 let mut next = self.clone();
                 let mut outcomes = Vec::from_iter(next.take(step).then_some(next));

@@ -46,7 +46,7 @@ fn the_last_receiver_wakes_a_sender() {
 }
 
 #[test]
-fn first_offers_race_the_teardown() {
+fn first_offers_race_the_drop_of_the_last_receiver() {
     race(
         2,
         &[UNBOUNDED],
@@ -76,7 +76,7 @@ fn the_last_receiver_drops_what_races_with_it() {
 }
 
 #[test]
-fn closed_completes() {
+fn the_closed_future_completes_on_close() {
     for capacity in [Some(0), Some(1), None] {
         crate::explore(3, move || {
             let (tx, rx) = capacity.map_or_else(segchan::unbounded::<()>, segchan::bounded);

@@ -8,18 +8,18 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
-use crate::scenario::{Call, How, Pace, Scenario, Stage};
+use crate::scenario::{Call, Execution, How, Scenario, Timing};
 use crate::sys::thread;
 use crate::task::{Task, poll_once};
 
 mod batch;
 mod cancel;
 mod close;
-mod crowd;
 mod permit;
 mod rendezvous;
 mod select;
 mod wake;
+mod wake_throttle;
 
 const OFFER: Call = Call::Send(How::Try);
 const PUT: Call = Call::Send(How::Block);
@@ -35,7 +35,7 @@ fn race(preemptions: usize, capacities: &[usize], prelude: &[Call], scripts: &[&
     race_for(&[], preemptions, capacities, prelude, scripts);
 }
 
-/// The same, with tasks that have gone to sleep in the calls `sleepers` before the race starts. By
+/// Like [`race`], with tasks that have gone to sleep in the calls `sleepers` before the race starts. By
 /// its end each must have been woken, and have reason to return.
 ///
 /// This costs far fewer schedules than a thread for each would.
@@ -55,13 +55,13 @@ fn race_for(
             .collect(),
     };
     let racers = scripts.len();
-    let pace = Pace {
+    let timing = Timing {
         limit: Duration::from_secs(3600),
         pause: || {},
         suspend: false,
     };
     crate::explore(preemptions, move || {
-        let (stage, mut actors) = Stage::set(&scenario, pace);
+        let (execution, mut actors) = Execution::new(&scenario, timing);
         let mut tasks: Vec<_> = actors
             .split_off(racers)
             .into_iter()
@@ -88,7 +88,7 @@ fn race_for(
                 tasks.remove(index);
             }
         }
-        stage.finish(actors);
+        execution.finish(actors);
     });
 }
 

@@ -88,7 +88,7 @@ fn a_permits_send_races_the_last_receiver() {
 }
 
 #[test]
-fn whoever_has_seen_the_last_receivers_close_gets_a_permits_value_back() {
+fn a_permit_hands_its_value_back_once_the_last_receiver_is_seen_gone() {
     for capacity in [2, UNBOUNDED] {
         let prelude = [Reserve(Try), DropReceiver];
         race(

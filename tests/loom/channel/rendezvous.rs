@@ -1,4 +1,4 @@
-//! Capacity 0.
+//! At capacity 0, each value is handed over once, however the two sides wait or give up.
 
 use super::*;
 use crate::scenario::Call::{
@@ -56,7 +56,7 @@ fn a_permit_sends_to_a_waiting_receiver() {
 }
 
 #[test]
-fn a_batch_goes_one_by_one() {
+fn a_batch_crosses_a_rendezvous_one_value_at_a_time() {
     race(
         2,
         &[0],

@@ -6,7 +6,7 @@ use crate::scenario::Call::{Close, On, Recv, Select, SelectMacro};
 use crate::scenario::How::{Await, Block, Cancel, Timed};
 
 #[test]
-fn either_channel_wakes_it() {
+fn either_channel_wakes_a_select() {
     race(
         2,
         &[1, 1],
@@ -95,7 +95,7 @@ fn an_arm_without_a_value_pairs_with_a_receiver() {
 }
 
 #[test]
-fn a_receiver_serves_such_an_arm_and_a_plain_sender() {
+fn a_receiver_serves_an_arm_without_a_value_and_a_plain_sender() {
     for recv in [TAKE, RECV] {
         let select = SelectMacro(Block, [Tx(0), Tx(1)]);
         race_for(&[SEND], 2, &[0, 0], &[], &[&[select], &[recv, recv]]);
@@ -127,7 +127,7 @@ fn a_rendezvous_races_a_buffered_arm() {
 }
 
 #[test]
-fn giving_up_races_a_peer() {
+fn a_select_that_gives_up_races_a_peer() {
     race(
         2,
         &[0, 0],
@@ -164,7 +164,8 @@ fn a_losing_arm_passes_its_wake_up_on() {
     });
 }
 
-/// The one receiver is spoken for by the first value, even if it sits down only after that has come.
+/// The only receiver will take the first value, even if it registers after that value has arrived.
+/// So a second `offer` has no receiver.
 #[test]
 fn a_select_that_will_take_an_older_value_admits_no_sender() {
     crate::explore(4, || {

@@ -53,7 +53,7 @@ fn breaking_a_cell_wakes_a_sender() {
 }
 
 #[test]
-fn a_receiver_that_has_broken_a_cell_is_woken_by_the_next() {
+fn a_receiver_that_has_broken_a_cell_is_woken_by_the_next_value() {
     race(3, &[UNBOUNDED], &[], &[&[OFFER], &[RECV]]);
     race(3, &[2], &[OFFER, POLL], &[&[OFFER], &[RECV]]);
 }

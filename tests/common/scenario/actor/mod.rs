@@ -15,9 +15,8 @@ use segchan::{
     TrySendError, WeakSender,
 };
 
-use super::entry::{End, Entry};
-use super::{Arm, Call, How, Stage, Step, Token};
-use crate::task::poll_once;
+use super::call_record::{CallRecord, Outcome};
+use super::{Arm, Call, Execution, How, Step, Token};
 use crate::task::poll_once;
 
 /// Forgotten futures stay reachable from here, so that a leak checker reports only real leaks.
@@ -30,7 +29,7 @@ enum Slot {
 
 pub struct Actor {
     id: usize,
-    stage: Arc<Stage>,
+    execution: Arc<Execution>,
     senders: Vec<Option<Sender<Token>>>,
     receivers: Vec<Option<Receiver<Token>>>,
     channel: usize,
@@ -41,7 +40,7 @@ pub struct Actor {
 impl Actor {
     pub(super) fn new(
         id: usize,
-        stage: Arc<Stage>,
+        execution: Arc<Execution>,
         channels: Vec<(Sender<Token>, Receiver<Token>)>,
     ) -> Self {
         let (senders, receivers) = (channels.into_iter())
@@ -49,7 +48,7 @@ impl Actor {
             .unzip();
         Self {
             id,
-            stage,
+            execution,
             senders,
             receivers,
             channel: 0,
@@ -68,7 +67,7 @@ impl Actor {
     /// Plays the actor's script, and gives the actor back with the handles that it has kept.
     pub async fn play(mut self) -> Self {
         self.channel = 0;
-        for call in self.stage.scenario.scripts[self.id].clone() {
+        for call in self.execution.scenario.scripts[self.id].clone() {
             self.pause().await;
             Box::pin(self.make(call)).await;
         }
@@ -90,7 +89,8 @@ impl Actor {
                 continue;
             };
             let (len, mut drained) = (rx.len(), 0);
-            while poll_once(pin!(self.recv(rx, Call::Recv(How::Try)))) == Poll::Ready(End::Done) {
+            while poll_once(pin!(self.recv(rx, Call::Recv(How::Try)))) == Poll::Ready(Outcome::Done)
+            {
                 drained += 1;
             }
             assert!(
@@ -131,9 +131,9 @@ impl Actor {
             self.end_slot(false);
         }
 
-        let (stage, id) = (self.stage.clone(), self.id);
-        (stage.waiting.lock().unwrap()).extend(arms.iter().map(|&arm| (id, arm)));
-        let history = &stage.histories[channel];
+        let (execution, id) = (self.execution.clone(), self.id);
+        (execution.waiting.lock().unwrap()).extend(arms.iter().map(|&arm| (id, arm)));
+        let history = &execution.histories[channel];
         let (tx, rx) = (
             self.senders[channel].as_ref(),
             self.receivers[channel].as_ref(),
@@ -166,10 +166,10 @@ impl Actor {
             }),
             Call::DropReceiver => history.record_steps(|| {
                 self.receivers[channel] = None;
-                vec![Step::DropReceiver, Step::CloseIfAbandoned]
+                vec![Step::DropReceiver, Step::CloseIfNoReceivers]
             }),
         }
-        stage
+        execution
             .waiting
             .lock()
             .unwrap()
@@ -177,54 +177,59 @@ impl Actor {
     }
 
     async fn send(&self, tx: &Sender<Token>, how: How) {
-        let (mut entry, token) = (self.begin(self.channel, how), self.stage.ledger.mint());
+        let (mut record, token) = (
+            self.begin(self.channel, how),
+            self.execution.drop_log.new_token(),
+        );
         let id = token.id;
         let end = match how {
-            How::Try => tx.offer(token).map_or_else(refusal, |()| End::Done),
-            How::Block => tx.put(token).map_or(End::Closed, |()| End::Done),
-            How::Timed => match tx.put_timeout(token, self.stage.pace.limit) {
-                Ok(()) => End::Done,
-                Err(SendTimeoutError::Timeout(_)) => End::NotNow,
-                Err(SendTimeoutError::Closed(_)) => End::Closed,
+            How::Try => tx.offer(token).map_or_else(refusal, |()| Outcome::Done),
+            How::Block => tx.put(token).map_or(Outcome::Closed, |()| Outcome::Done),
+            How::Timed => match tx.put_timeout(token, self.execution.timing.limit) {
+                Ok(()) => Outcome::Done,
+                Err(SendTimeoutError::Timeout(_)) => Outcome::NotNow,
+                Err(SendTimeoutError::Closed(_)) => Outcome::Closed,
             },
-            _ => (self.drive(how, tx.send(token)).await).map_or(End::Left, ending),
+            _ => (self.drive(how, tx.send(token)).await).map_or(Outcome::Left, ending),
         };
-        if end == End::Left && tx.capacity() == Some(0) {
-            entry.steps.push(Step::MaybePut(entry.who, id));
+        if end == Outcome::Left && tx.capacity() == Some(0) {
+            record.steps.push(Step::MaybePut(record.who, id));
         }
-        entry.sent(&[id], usize::from(end == End::Done), end);
+        record.sent(&[id], usize::from(end == Outcome::Done), end);
     }
 
     async fn send_many(&self, tx: &Sender<Token>, how: How, count: usize) {
-        let entry = self.begin(self.channel, how);
-        let mut tokens: VecDeque<_> = (0..count).map(|_| self.stage.ledger.mint()).collect();
+        let record = self.begin(self.channel, how);
+        let mut tokens: VecDeque<_> = (0..count)
+            .map(|_| self.execution.drop_log.new_token())
+            .collect();
         let ids: Vec<_> = tokens.iter().map(|token| token.id).collect();
         let end = match how {
-            How::Try if tx.offer_many(&mut tokens) == count => End::Done,
-            How::Try => End::Short,
+            How::Try if tx.offer_many(&mut tokens) == count => Outcome::Done,
+            How::Try => Outcome::Short,
             How::Block => ending(tx.put_many(&mut tokens)),
-            _ => (self.drive(how, tx.send_many(&mut tokens)).await).map_or(End::Left, ending),
+            _ => (self.drive(how, tx.send_many(&mut tokens)).await).map_or(Outcome::Left, ending),
         };
         let sent = count - tokens.len();
         assert!(tokens.iter().map(|token| &token.id).eq(&ids[sent..]));
-        assert!(end != End::Done || sent == count);
-        entry.sent(&ids, sent, end);
+        assert!(end != Outcome::Done || sent == count);
+        record.sent(&ids, sent, end);
     }
 
     fn force_offer(&self, tx: &Sender<Token>) -> Vec<Step> {
         let (who, token) = (
-            self.stage.histories[self.channel].tick(),
-            self.stage.ledger.mint(),
+            self.execution.histories[self.channel].tick(),
+            self.execution.drop_log.new_token(),
         );
-        let mut steps = vec![Step::Pledge(who)];
+        let mut steps = vec![Step::BeginForce(who)];
         steps.push(Step::Hold(who, 1));
         let id = token.id;
         match tx.force_offer(token) {
             Ok(evicted) => {
                 steps.extend(evicted.map(|evicted| Step::Evict(who, evicted.id)));
                 steps.push(Step::Reserve(who));
-                steps.push(Step::Overdraw(who));
-                steps.extend([Step::Redeem(who, id), Step::Unreserve]);
+                steps.push(Step::HoldExtra(who));
+                steps.extend([Step::PermitSend(who, id), Step::Unreserve]);
             }
             Err(TrySendError::Full(_)) => steps.push(Step::FullOfPermits(who)),
             Err(TrySendError::Closed(_)) => steps.push(Step::Closed(who)),
@@ -237,26 +242,26 @@ impl Actor {
         let (Call::Reserve(how) | Call::ReadySink(how)) = call else {
             unreachable!();
         };
-        let mut entry = self.begin(self.channel, how);
+        let mut record = self.begin(self.channel, how);
         let permit = |permit: segchan::Permit<'_, _>| Slot::Permit(permit.into_owned());
         let outcome = match call {
             Call::Reserve(How::Try) => Some(tx.try_reserve().map(permit).map_err(refusal)),
             Call::Reserve(_) => (self.drive(how, tx.reserve()).await)
-                .map(|result| result.map(permit).or(Err(End::Closed))),
+                .map(|result| result.map(permit).or(Err(Outcome::Closed))),
             _ => {
                 let mut sink = tx.clone().into_sink();
                 let ready = self
                     .drive(how, poll_fn(|cx| sink.poll_ready_unpin(cx)))
                     .await;
-                ready.map(|result| result.map(|()| Slot::Sink(sink)).or(Err(End::Closed)))
+                ready.map(|result| result.map(|()| Slot::Sink(sink)).or(Err(Outcome::Closed)))
             }
         };
-        let outcome = outcome.unwrap_or(Err(End::Left));
-        entry.steps.push(Step::Hold(entry.who, 1));
-        entry
+        let outcome = outcome.unwrap_or(Err(Outcome::Left));
+        record.steps.push(Step::Hold(record.who, 1));
+        record
             .steps
-            .extend(outcome.is_ok().then_some(Step::Reserve(entry.who)));
-        entry.sent(&[], 0, *outcome.as_ref().err().unwrap_or(&End::Done));
+            .extend(outcome.is_ok().then_some(Step::Reserve(record.who)));
+        record.sent(&[], 0, *outcome.as_ref().err().unwrap_or(&Outcome::Done));
         outcome.ok()
     }
 
@@ -265,58 +270,58 @@ impl Actor {
         let Some((channel, slot)) = self.slot.take() else {
             return;
         };
-        let who = self.stage.histories[channel].tick();
-        let stage = &self.stage;
-        stage.histories[channel].record_steps(move || {
+        let who = self.execution.histories[channel].tick();
+        let execution = &self.execution;
+        execution.histories[channel].record_steps(move || {
             if !send {
                 return vec![Step::Unreserve];
             }
-            let token = stage.ledger.mint();
-            let redeem = Step::Redeem(who, token.id);
+            let token = execution.drop_log.new_token();
+            let redeem = Step::PermitSend(who, token.id);
             let sent = match slot {
                 Slot::Permit(permit) => permit.send(token).is_ok(),
                 Slot::Sink(mut sink) => sink.start_send_unpin(token).is_ok(),
             };
-            let (attended, overdraw) = (Step::Attended(sent), Step::Overdraw(who));
+            let (has_receiver, overdraw) = (Step::HasReceiver(sent), Step::HoldExtra(who));
             match sent {
-                true => vec![attended, overdraw, redeem, Step::Unreserve],
+                true => vec![has_receiver, overdraw, redeem, Step::Unreserve],
                 // It may have claimed a cell, and had it broken, before it found nobody left.
-                false => vec![overdraw, attended, Step::Leave(who), Step::Unreserve],
+                false => vec![overdraw, has_receiver, Step::Leave(who), Step::Unreserve],
             }
         });
     }
 
-    async fn recv(&self, rx: &Receiver<Token>, call: Call) -> End {
+    async fn recv(&self, rx: &Receiver<Token>, call: Call) -> Outcome {
         let (Call::Recv(how) | Call::Next(how)) = call else {
             unreachable!();
         };
-        let mut entry = self.begin(self.channel, how);
-        entry.waits |= matches!(call, Call::Next(_));
+        let mut record = self.begin(self.channel, how);
+        record.waits |= matches!(call, Call::Next(_));
         let outcome = match call {
             Call::Recv(How::Try) => rx.poll().map_err(|error| match error {
-                TryRecvError::Empty => End::NotNow,
-                TryRecvError::Closed => End::Closed,
+                TryRecvError::Empty => Outcome::NotNow,
+                TryRecvError::Closed => Outcome::Closed,
             }),
-            Call::Recv(How::Block) => rx.take().or(Err(End::Closed)),
+            Call::Recv(How::Block) => rx.take().or(Err(Outcome::Closed)),
             Call::Recv(How::Timed) => {
-                rx.take_timeout(self.stage.pace.limit)
+                rx.take_timeout(self.execution.timing.limit)
                     .map_err(|error| match error {
-                        RecvTimeoutError::Timeout => End::NotNow,
-                        RecvTimeoutError::Closed => End::Closed,
+                        RecvTimeoutError::Timeout => Outcome::NotNow,
+                        RecvTimeoutError::Closed => Outcome::Closed,
                     })
             }
             Call::Recv(_) => (self.drive(how, rx.recv()).await)
-                .map_or(Err(End::Left), |result| result.or(Err(End::Closed))),
+                .map_or(Err(Outcome::Left), |result| result.or(Err(Outcome::Closed))),
             _ => (self.drive(how, rx.stream().next()).await)
-                .map_or(Err(End::Left), |item| item.ok_or(End::Closed)),
+                .map_or(Err(Outcome::Left), |item| item.ok_or(Outcome::Closed)),
         };
-        let end = *outcome.as_ref().err().unwrap_or(&End::Done);
-        entry.received(1, outcome.ok().as_slice(), end);
+        let end = *outcome.as_ref().err().unwrap_or(&Outcome::Done);
+        record.received(1, outcome.ok().as_slice(), end);
         end
     }
 
     async fn recv_many(&self, rx: &Receiver<Token>, how: How, limit: usize) {
-        let (entry, mut tokens) = (self.begin(self.channel, how), Vec::new());
+        let (record, mut tokens) = (self.begin(self.channel, how), Vec::new());
         let count = match how {
             How::Try => Some(rx.poll_many(&mut tokens, limit)),
             How::Block => Some(rx.take_many(&mut tokens, limit)),
@@ -324,12 +329,12 @@ impl Actor {
         };
         assert!(tokens.len() == count.unwrap_or(0) && tokens.len() <= limit);
         let end = match count {
-            None => End::Left,
-            Some(0) if how == How::Try => End::Short,
-            Some(0) => End::Closed,
-            Some(_) => End::Done,
+            None => Outcome::Left,
+            Some(0) if how == How::Try => Outcome::Short,
+            Some(0) => Outcome::Closed,
+            Some(_) => Outcome::Done,
         };
-        entry.received(limit, &tokens, end);
+        record.received(limit, &tokens, end);
     }
 
     /// Runs a future in the way that `how` says. `None` if it was left unfinished.
@@ -358,8 +363,8 @@ impl Actor {
     }
 
     async fn pause(&self) {
-        (self.stage.pace.pause)();
-        let mut suspend = self.stage.pace.suspend;
+        (self.execution.timing.pause)();
+        let mut suspend = self.execution.timing.suspend;
         poll_fn(|cx| {
             if !std::mem::take(&mut suspend) {
                 return Poll::Ready(());
@@ -370,18 +375,18 @@ impl Actor {
         .await;
     }
 
-    fn begin(&self, channel: usize, how: How) -> Entry<'_> {
-        Entry::begin(&self.stage, channel, how)
+    fn begin(&self, channel: usize, how: How) -> CallRecord<'_> {
+        CallRecord::begin(&self.execution, channel, how)
     }
 }
 
-fn ending<T, E>(result: Result<T, E>) -> End {
-    result.map_or(End::Closed, |_| End::Done)
+fn ending<T, E>(result: Result<T, E>) -> Outcome {
+    result.map_or(Outcome::Closed, |_| Outcome::Done)
 }
 
-fn refusal<T>(error: TrySendError<T>) -> End {
+fn refusal<T>(error: TrySendError<T>) -> Outcome {
     match error {
-        TrySendError::Full(_) => End::NotNow,
-        TrySendError::Closed(_) => End::Closed,
+        TrySendError::Full(_) => Outcome::NotNow,
+        TrySendError::Closed(_) => Outcome::Closed,
     }
 }

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use segchan::Select;
 
-use super::{Actor, Arm, End, How, Token, ending};
+use super::{Actor, Arm, How, Outcome, Token, ending};
 
 impl Actor {
     pub(super) async fn select(&self, how: How, arms: [Arm; 2]) {
         let entries = arms.map(|(Arm::Tx(index) | Arm::Rx(index))| self.begin(index, how));
         let mut tokens =
-            arms.map(|arm| matches!(arm, Arm::Tx(_)).then(|| self.stage.ledger.mint()));
+            arms.map(|arm| matches!(arm, Arm::Tx(_)).then(|| self.execution.drop_log.new_token()));
         let ids = tokens
             .each_ref()
             .map(|token| token.as_ref().map(|token| token.id));
@@ -30,21 +30,24 @@ impl Actor {
             };
         }
         let (winner, otherwise) = match how {
-            How::Try => (select.try_wait(), End::NotNow),
-            How::Block => (Some(select.wait()), End::Left),
-            How::Timed => (select.wait_timeout(self.stage.pace.limit), End::NotNow),
-            _ => (self.drive(how, select.into_future()).await, End::Left),
+            How::Try => (select.try_wait(), Outcome::NotNow),
+            How::Block => (Some(select.wait()), Outcome::Left),
+            How::Timed => (
+                select.wait_timeout(self.execution.timing.limit),
+                Outcome::NotNow,
+            ),
+            _ => (self.drive(how, select.into_future()).await, Outcome::Left),
         };
 
-        for (i, entry) in entries.into_iter().enumerate() {
+        for (i, record) in entries.into_iter().enumerate() {
             let (end, received) = outcome_of(i, &winner, otherwise);
             let Some(id) = ids[i] else {
-                entry.received(1, received, end);
+                record.received(1, received, end);
                 continue;
             };
-            let sent = tokens[i].is_none() && end != End::Closed;
-            assert!(sent == (end == End::Done) || (winner.is_none() && end == End::Left));
-            entry.sent(&[id], usize::from(sent), end);
+            let sent = tokens[i].is_none() && end != Outcome::Closed;
+            assert!(sent == (end == Outcome::Done) || (winner.is_none() && end == Outcome::Left));
+            record.sent(&[id], usize::from(sent), end);
         }
     }
 
@@ -53,14 +56,14 @@ impl Actor {
         let entries = arms.map(|(Arm::Tx(index) | Arm::Rx(index))| self.begin(index, how));
         let limit = match how {
             How::Try => Duration::ZERO,
-            How::Timed => self.stage.pace.limit,
+            How::Timed => self.execution.timing.limit,
             _ => Duration::MAX,
         };
         let tx = |index: usize| self.senders[index].as_ref().unwrap();
         let rx = |index: usize| self.receivers[index].as_ref().unwrap();
         let id = Cell::new(0);
-        let mint = || {
-            let token = self.stage.ledger.mint();
+        let new_token = || {
+            let token = self.execution.drop_log.new_token();
             id.set(token.id);
             token
         };
@@ -68,12 +71,12 @@ impl Actor {
         let got = |arm, result: Result<_, _>| Some((arm, ending(result.as_ref()), result.ok()));
         let winner = match arms {
             [Arm::Tx(a), Arm::Tx(b)] => segchan::select! {
-                send(tx(a), mint()) -> result => sent(0, result),
-                send(tx(b), mint()) -> result => sent(1, result),
+                send(tx(a), new_token()) -> result => sent(0, result),
+                send(tx(b), new_token()) -> result => sent(1, result),
                 default(limit) => None,
             },
             [Arm::Tx(a), Arm::Rx(b)] => segchan::select! {
-                send(tx(a), mint()) -> result => sent(0, result),
+                send(tx(a), new_token()) -> result => sent(0, result),
                 recv(rx(b)) -> result => got(1, result),
                 default(limit) => None,
             },
@@ -84,23 +87,23 @@ impl Actor {
             },
         };
 
-        for (i, entry) in entries.into_iter().enumerate() {
-            let (end, received) = outcome_of(i, &winner, End::NotNow);
+        for (i, record) in entries.into_iter().enumerate() {
+            let (end, received) = outcome_of(i, &winner, Outcome::NotNow);
             match arms[i] {
-                Arm::Tx(_) => entry.paired(id.get(), end),
-                Arm::Rx(_) => entry.received(1, received, end),
+                Arm::Tx(_) => record.paired(id.get(), end),
+                Arm::Rx(_) => record.received(1, received, end),
             }
         }
     }
 }
 
 /// The arm that won a select, how it ended and what it received.
-type Winner = Option<(usize, End, Option<Token>)>;
+type Winner = Option<(usize, Outcome, Option<Token>)>;
 
-fn outcome_of(arm: usize, winner: &Winner, if_none_won: End) -> (End, &[Token]) {
+fn outcome_of(arm: usize, winner: &Winner, if_none_won: Outcome) -> (Outcome, &[Token]) {
     match winner {
         Some((index, end, token)) if *index == arm => (*end, token.as_slice()),
-        Some(_) => (End::Left, &[]),
+        Some(_) => (Outcome::Left, &[]),
         None => (if_none_won, &[]),
     }
 }

@@ -1,4 +1,4 @@
-//! Senders that wait in line for room, as those of the drop-in module for tokio do.
+//! The tokio drop-in's senders, which queue for room in strict order.
 
 use std::pin::pin;
 use std::task::{Context, Waker};
@@ -9,7 +9,7 @@ use segchan::compat::tokio_mpsc::channel;
 
 use crate::explore;
 
-/// The line is made by the first sender that has to wait, while the receiver looks for it.
+/// The first sender that has to wait creates the senders' queue, while the receiver checks for one.
 #[test]
 fn a_freed_slot_reaches_the_first_waiter() {
     explore(3, || {
@@ -25,7 +25,7 @@ fn a_freed_slot_reaches_the_first_waiter() {
 }
 
 #[test]
-fn closing_takes_back_what_was_set_aside() {
+fn closing_takes_back_slots_assigned_to_a_waiter() {
     explore(3, || {
         let (tx, mut rx) = channel(2);
         tx.try_send(1).unwrap();
@@ -72,9 +72,10 @@ fn one_of_two_large_requests_succeeds() {
     explore(3, || {
         let (tx, _rx) = channel::<()>(3);
         let other = tx.clone();
-        let rival = thread::spawn(move || other.try_reserve_many(3).map(std::mem::forget).is_ok());
+        let other_thread =
+            thread::spawn(move || other.try_reserve_many(3).map(std::mem::forget).is_ok());
         let won = tx.try_reserve_many(3).map(std::mem::forget).is_ok();
-        assert_ne!(won, rival.join().unwrap());
+        assert_ne!(won, other_thread.join().unwrap());
     });
 }
 
@@ -83,8 +84,9 @@ fn a_large_request_that_fails_does_not_make_the_channel_look_full() {
     explore(3, || {
         let (tx, _rx) = channel(3);
         let other = tx.clone();
-        let rival = thread::spawn(move || other.try_reserve_many(3).map(std::mem::forget).is_ok());
+        let other_thread =
+            thread::spawn(move || other.try_reserve_many(3).map(std::mem::forget).is_ok());
         let sent = [(); 2].map(|()| tx.try_send(()).is_ok());
-        assert_eq!(sent, [!rival.join().unwrap(); 2]);
+        assert_eq!(sent, [!other_thread.join().unwrap(); 2]);
     });
 }

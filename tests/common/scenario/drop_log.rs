@@ -4,27 +4,27 @@ use std::sync::{Arc, Mutex};
 
 /// How often each token has been dropped, by id.
 #[derive(Debug, Clone, Default)]
-pub struct Ledger(Arc<Mutex<Vec<u8>>>);
+pub struct DropLog(Arc<Mutex<Vec<u8>>>);
 
 #[derive(Debug)]
 pub struct Token {
     pub id: usize,
-    ledger: Ledger,
+    drop_log: DropLog,
 }
 
-impl Ledger {
-    pub fn mint(&self) -> Token {
+impl DropLog {
+    pub fn new_token(&self) -> Token {
         let mut drops = self.0.lock().unwrap();
         drops.push(0);
         Token {
             id: drops.len() - 1,
-            ledger: self.clone(),
+            drop_log: self.clone(),
         }
     }
 
     /// Every token has been dropped once, except that those in `leaked` may not have been.
     #[track_caller]
-    pub fn assert_settled(&self, leaked: &[usize]) {
+    pub fn assert_each_dropped_once(&self, leaked: &[usize]) {
         let drops = self.0.lock().unwrap().clone();
         for (id, count) in drops.into_iter().enumerate() {
             let settled = count == 1 || (count == 0 && leaked.contains(&id));
@@ -35,6 +35,6 @@ impl Ledger {
 
 impl Drop for Token {
     fn drop(&mut self) {
-        self.ledger.0.lock().unwrap()[self.id] += 1;
+        self.drop_log.0.lock().unwrap()[self.id] += 1;
     }
 }

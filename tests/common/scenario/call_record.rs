@@ -1,11 +1,11 @@
 //! Turns the outcome of a call into the steps that it must have taken in the model.
 
-use super::{How, Stage, Step, Token};
+use super::{Execution, How, Step, Token};
 use crate::linearize::Call;
 
 /// How a call, or one arm of it, ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum End {
+pub enum Outcome {
     Done,
     /// Full or empty.
     NotNow,
@@ -17,8 +17,8 @@ pub enum End {
 }
 
 /// A call that has begun.
-pub struct Entry<'a> {
-    stage: &'a Stage,
+pub struct CallRecord<'a> {
+    execution: &'a Execution,
     channel: usize,
     how: How,
     pub waits: bool,
@@ -27,20 +27,20 @@ pub struct Entry<'a> {
     pub steps: Vec<Step>,
 }
 
-impl<'a> Entry<'a> {
-    pub fn begin(stage: &'a Stage, channel: usize, how: How) -> Self {
+impl<'a> CallRecord<'a> {
+    pub fn begin(execution: &'a Execution, channel: usize, how: How) -> Self {
         Self {
-            stage,
+            execution,
             channel,
             how,
             waits: how != How::Try,
-            who: stage.histories[channel].tick(),
+            who: execution.histories[channel].tick(),
             steps: Vec::new(),
         }
     }
 
     /// Ends a call that set out to send `values`, and no longer has the first `gone` of them.
-    pub fn sent(mut self, values: &[usize], gone: usize, end: End) {
+    pub fn sent(mut self, values: &[usize], gone: usize, end: Outcome) {
         let who = self.who;
 
         for (i, &value) in values.iter().enumerate().take(gone + 1) {
@@ -55,35 +55,43 @@ impl<'a> Entry<'a> {
             }));
         }
         self.steps.extend(match end {
-            End::Done => None,
-            End::Left => Some(Step::Leave(who)),
-            End::NotNow => Some(Step::Full(who)),
-            End::Closed => Some(Step::Closed(who)),
-            End::Short => Some(Step::Refused(who)),
+            Outcome::Done => None,
+            Outcome::Left => Some(Step::Leave(who)),
+            Outcome::NotNow => Some(Step::Full(who)),
+            Outcome::Closed => Some(Step::Closed(who)),
+            Outcome::Short => Some(Step::Refused(who)),
         });
         self.finish(values, end);
     }
 
     /// Ends a send arm of `select!`, which is a reservation and then a permit's send.
-    pub fn paired(mut self, value: usize, end: End) {
+    pub fn paired(mut self, value: usize, end: Outcome) {
         let who = self.who;
         self.steps
-            .extend((end == End::Closed).then_some(Step::Pledge(who)));
+            .extend((end == Outcome::Closed).then_some(Step::BeginForce(who)));
         // One that ends closed may have had a permit and a cell before it found nobody left.
-        let most = if end == End::Closed { 2 } else { 1 };
+        let most = if end == Outcome::Closed { 2 } else { 1 };
         self.steps.push(Step::Hold(who, most));
-        if end == End::Done {
-            self.steps.extend([Step::Pair(who), Step::Overdraw(who)]);
+        if end == Outcome::Done {
+            self.steps.extend([Step::Pair(who), Step::HoldExtra(who)]);
             self.steps
-                .extend([Step::Redeem(who, value), Step::Unreserve]);
+                .extend([Step::PermitSend(who, value), Step::Unreserve]);
         }
         self.steps
-            .extend((end == End::Closed).then_some(Step::Closed(who)));
-        self.sent(&[], 0, if end == End::Closed { End::Left } else { end });
+            .extend((end == Outcome::Closed).then_some(Step::Closed(who)));
+        self.sent(
+            &[],
+            0,
+            if end == Outcome::Closed {
+                Outcome::Left
+            } else {
+                end
+            },
+        );
     }
 
     /// Ends a call that set out to receive up to `limit` values.
-    pub fn received(mut self, limit: usize, tokens: &[Token], end: End) {
+    pub fn received(mut self, limit: usize, tokens: &[Token], end: Outcome) {
         let who = self.who;
         let meets = self.is_rendezvous();
         self.steps
@@ -91,27 +99,27 @@ impl<'a> Entry<'a> {
         (self.steps).extend(tokens.iter().map(|token| Step::Take(who, token.id)));
         self.steps.extend(meets.then_some(Step::Leave(who)));
         self.steps.extend(match end {
-            End::Done | End::Left => None,
-            End::NotNow => Some(Step::Empty),
-            End::Closed => Some(Step::Finished),
-            End::Short => Some(Step::Nothing),
+            Outcome::Done | Outcome::Left => None,
+            Outcome::NotNow => Some(Step::Empty),
+            Outcome::Closed => Some(Step::Finished),
+            Outcome::Short => Some(Step::Nothing),
         });
         self.finish(&[], end);
     }
 
     fn is_rendezvous(&self) -> bool {
-        self.stage.scenario.capacities[self.channel] == Some(0)
+        self.execution.scenario.capacities[self.channel] == Some(0)
     }
 
-    fn is_forgotten(&self, end: End) -> bool {
-        self.how == How::Forget && end == End::Left
+    fn is_forgotten(&self, end: Outcome) -> bool {
+        self.how == How::Forget && end == Outcome::Left
     }
 
     /// A forgotten call never returns, and may keep `values` for good.
-    fn finish(self, values: &[usize], end: End) {
-        let history = &self.stage.histories[self.channel];
+    fn finish(self, values: &[usize], end: Outcome) {
+        let history = &self.execution.histories[self.channel];
         let end = if self.is_forgotten(end) {
-            let mut leaked = self.stage.leaked.lock().unwrap();
+            let mut leaked = self.execution.leaked.lock().unwrap();
             leaked.get_or_insert_default().extend(values);
             u64::MAX
         } else {

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use segchan::WeakSender;
 
-use super::{Actor, Arm, Ledger, Scenario, Spec, Step, Token};
+use super::{Actor, Arm, DropLog, Scenario, Spec, Step, Token};
 use crate::linearize::History;
 
 /// How a runner lets time pass.
 #[derive(Debug, Clone, Copy)]
-pub struct Pace {
+pub struct Timing {
     /// The limit of every timed call.
     pub limit: Duration,
     /// Runs between calls, and between the polls of a future that will be cancelled.
@@ -20,28 +20,28 @@ pub struct Pace {
 }
 
 #[derive(Debug)]
-pub struct Stage {
+pub struct Execution {
     pub(super) scenario: Scenario,
-    pub(super) pace: Pace,
+    pub(super) timing: Timing,
     pub(super) histories: Vec<History<Step>>,
-    pub(super) ledger: Ledger,
+    pub(super) drop_log: DropLog,
     /// What each actor that is inside a call waits for.
     pub(super) waiting: Mutex<Vec<(usize, Arm)>>,
     /// Set once a future has been forgotten: the values that may have leaked with it.
     pub(super) leaked: Mutex<Option<Vec<usize>>>,
 }
 
-impl Stage {
+impl Execution {
     /// Makes the channels and the actors, and plays the prelude.
-    pub fn set(scenario: &Scenario, pace: Pace) -> (Arc<Self>, Vec<Actor>) {
+    pub fn new(scenario: &Scenario, timing: Timing) -> (Arc<Self>, Vec<Actor>) {
         if std::env::var_os("SEGCHAN_SEED").is_some() {
             eprintln!("{scenario:?}");
         }
-        let stage = Arc::new(Self {
+        let execution = Arc::new(Self {
             scenario: scenario.clone(),
-            pace,
+            timing,
             histories: scenario.capacities.iter().map(|_| History::new()).collect(),
-            ledger: Ledger::default(),
+            drop_log: DropLog::default(),
             waiting: Mutex::default(),
             leaked: Mutex::default(),
         });
@@ -49,10 +49,10 @@ impl Stage {
             .map(|capacity| capacity.map_or_else(segchan::unbounded, segchan::bounded))
             .collect();
         let mut actors: Vec<_> = (0..scenario.scripts.len())
-            .map(|id| Actor::new(id, stage.clone(), channels.clone()))
+            .map(|id| Actor::new(id, execution.clone(), channels.clone()))
             .collect();
         actors[0].play_at_once(&scenario.prelude);
-        (stage, actors)
+        (execution, actors)
     }
 
     /// Drains what is left, and judges the run.
@@ -64,23 +64,23 @@ impl Stage {
         }
         // Senders still live, so values that no receiver was left to take must have gone already.
         let leaked = self.leaked.lock().unwrap().clone().unwrap_or_default();
-        self.ledger.assert_settled(&leaked);
+        self.drop_log.assert_each_dropped_once(&leaked);
         drop(actors);
-        self.ledger.assert_settled(&leaked);
+        self.drop_log.assert_each_dropped_once(&leaked);
     }
 }
 
 /// Looks for lost wake-ups, for runners that can tell when every actor is asleep or done.
 #[derive(Debug)]
-pub struct Director {
-    stage: Arc<Stage>,
+pub struct LostWakeupDetector {
+    execution: Arc<Execution>,
     channels: Vec<WeakSender<Token>>,
 }
 
-impl Director {
-    pub fn new(stage: &Arc<Stage>, actors: &[Actor]) -> Self {
+impl LostWakeupDetector {
+    pub fn new(execution: &Arc<Execution>, actors: &[Actor]) -> Self {
         Self {
-            stage: stage.clone(),
+            execution: execution.clone(),
             channels: actors[0].weak_senders(),
         }
     }
@@ -88,9 +88,9 @@ impl Director {
     /// Checks that every sleeper has reason to sleep, then closes the channel of one of them.
     /// Returns false if nobody sleeps.
     pub fn release_a_sleeper(&self) -> bool {
-        let waiting = self.stage.waiting.lock().unwrap().clone();
+        let waiting = self.execution.waiting.lock().unwrap().clone();
         // A forgotten future can swallow a wake-up, though not that of closing.
-        let forgotten = self.stage.leaked.lock().unwrap().is_some();
+        let forgotten = self.execution.leaked.lock().unwrap().is_some();
         for &(actor, arm) in &waiting {
             let (Arm::Tx(index) | Arm::Rx(index)) = arm;
             let sender = self.channels[index].upgrade().filter(|tx| !tx.is_closed());
@@ -110,7 +110,7 @@ impl Director {
             return false;
         };
         let sender = self.channels[index].upgrade().expect("checked above");
-        self.stage.histories[index].record(|| Step::Close(sender.close()));
+        self.execution.histories[index].record(|| Step::Close(sender.close()));
         true
     }
 }

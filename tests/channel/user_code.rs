@@ -1,4 +1,4 @@
-//! Destructors and wakers are other people's code: they may panic, or call back in.
+//! Destructors and wakers are user code: they may panic, or call back in.
 
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
@@ -66,7 +66,7 @@ impl Hook {
 }
 
 /// Takes every lock that the channel has, and leaves it as it was.
-fn meddle<T: Send>(tx: &Sender<T>, rx: &Receiver<T>) {
+fn reenter<T: Send>(tx: &Sender<T>, rx: &Receiver<T>) {
     rx.stats();
     drop(tx.try_reserve());
     Task::new(tx.closed()).run();
@@ -76,12 +76,12 @@ fn meddle<T: Send>(tx: &Sender<T>, rx: &Receiver<T>) {
     }
 }
 
-/// A waker that meddles with the channel, though not from inside its own meddling.
-fn meddling_waker(tx: &Sender<u32>, rx: &Receiver<u32>) -> Waker {
+/// A waker that calls back into the channel, though not recursively.
+fn reentrant_waker(tx: &Sender<u32>, rx: &Receiver<u32>) -> Waker {
     let handles = std::sync::Mutex::new((tx.clone(), rx.clone()));
     Hook::waker(move || {
         if let Ok(handles) = handles.try_lock() {
-            meddle(&handles.0, &handles.1);
+            reenter(&handles.0, &handles.1);
         }
     })
 }
@@ -103,7 +103,7 @@ fn a_receivers_waker_may_use_the_channel() {
             let (tx, rx) = channel(capacity);
             let mut receiver = Task::new(verb.recv(&rx));
             for _ in 0..2 {
-                assert!(receiver.poll_with(&meddling_waker(&tx, &rx)).is_pending());
+                assert!(receiver.poll_with(&reentrant_waker(&tx, &rx)).is_pending());
             }
             match ending {
                 Ending::Cancel => return,
@@ -126,7 +126,7 @@ fn a_senders_waker_may_use_the_channel() {
             let (tx, rx) = full(capacity);
             let mut sender = Task::new(verb.send(&tx, capacity));
             for _ in 0..2 {
-                assert!(sender.poll_with(&meddling_waker(&tx, &rx)).is_pending());
+                assert!(sender.poll_with(&reentrant_waker(&tx, &rx)).is_pending());
             }
             let mut receiver = Task::new(rx.recv());
             match ending {
@@ -143,10 +143,10 @@ fn a_senders_waker_may_use_the_channel() {
 fn a_waker_of_the_closed_future_may_use_the_channel() {
     each(CAPACITIES, |capacity| {
         let (tx, rx) = channel(capacity);
-        let mut watcher = Task::new(tx.closed());
-        assert!(watcher.poll_with(&meddling_waker(&tx, &rx)).is_pending());
+        let mut closed = Task::new(tx.closed());
+        assert!(closed.poll_with(&reentrant_waker(&tx, &rx)).is_pending());
         rx.close();
-        assert_eq!(watcher.run(), Some(()));
+        assert_eq!(closed.run(), Some(()));
     });
 }
 
@@ -158,7 +158,7 @@ fn a_dropped_select_leaves_every_channel_though_a_waker_panics() {
         let select = Task::waiting(Select::new().recv(&buffered, drop).recv(&rx, drop));
         let mut next_in_line = Task::new(buffered.recv());
         assert!(next_in_line.poll_with(&panicking_waker()).is_pending());
-        let heir = Task::waiting(rx.recv());
+        let next_receiver = Task::waiting(rx.recv());
         // The select now has a wake-up to pass on, and is dropped while paired with the arm below.
         buffered_tx.offer(1).unwrap();
         let cancel = || {
@@ -166,12 +166,12 @@ fn a_dropped_select_leaves_every_channel_though_a_waker_panics() {
             2
         };
         segchan::select! { send(tx, cancel()) -> sent => sent.unwrap() }
-        assert_eq!(heir.finish(), Ok(2));
+        assert_eq!(next_receiver.finish(), Ok(2));
     });
 }
 
 #[test]
-fn a_selected_message_is_dropped_though_a_losers_destructor_panics() {
+fn a_selected_message_is_dropped_though_a_losing_arms_destructor_panics() {
     type Wait = fn(Select<'_, Option<Arc<()>>>);
     let waits: [Wait; 5] = [
         |select| drop(select.try_wait()),
@@ -211,7 +211,7 @@ fn a_stream_keeps_the_value_that_it_took_from_a_sender_whose_waker_panics() {
 }
 
 #[test]
-fn so_does_a_receive_that_made_room_for_one() {
+fn a_receive_keeps_its_value_if_the_sender_that_it_wakes_panics() {
     once(|| {
         let (tx, rx) = channel::<u32>(1);
         tx.offer(1).unwrap();
@@ -227,13 +227,13 @@ fn so_does_a_receive_that_made_room_for_one() {
 }
 
 #[test]
-fn also_if_it_had_just_joined_the_line() {
+fn a_receive_that_has_just_registered_keeps_its_value_if_the_sender_that_it_wakes_panics() {
     once(|| {
         let (tx, rx) = channel::<u32>(1);
         let theirs = tx.clone();
         let second = Box::pin(async move { theirs.send(2).await });
         let first_use = std::sync::Mutex::new((Some(tx), second));
-        // Joining the line clones the waker, and that fills the channel.
+        // Registering the receive clones the waker, whose hook fills the channel.
         let waker = Hook::waker(move || {
             let (tx, second) = &mut *first_use.lock().unwrap();
             if let Some(tx) = tx.take() {
@@ -256,7 +256,7 @@ fn a_waker_does_not_wait_for_a_send_arm_of_its_own_thread() {
         let waker = Hook::waker(move || assert!(theirs.poll().is_err()));
         let mut reserving = Task::new(tx.reserve());
         assert!(reserving.poll_with(&waker).is_pending());
-        // Seating the second arm runs the waker.
+        // Registering the second arm runs the waker.
         segchan::select! {
             biased;
             send(tx, 1) -> _ => panic!("nobody receives"),
@@ -273,10 +273,10 @@ fn a_panicking_waker_does_not_keep_the_others_asleep() {
         let mut first = Task::new(rx.recv());
         assert!(first.poll_with(&panicking_waker()).is_pending());
         let second = Task::waiting(rx.recv());
-        let watcher = Task::waiting(rx.closed());
+        let closed = Task::waiting(rx.closed());
         assert!(panic::catch_unwind(AssertUnwindSafe(|| tx.close())).is_err());
         assert_eq!(second.finish(), Err(RecvError));
-        watcher.finish();
+        closed.finish();
     });
 }
 
@@ -305,7 +305,7 @@ fn a_cancelled_values_drop_may_use_the_channel() {
         let (tx, rx) = channel(capacity);
         (0..capacity).for_each(|_| tx.offer(OnDrop::default()).unwrap());
         let inner = (tx.clone(), rx.clone());
-        let value = OnDrop::new(move || meddle(&inner.0, &inner.1));
+        let value = OnDrop::new(move || reenter(&inner.0, &inner.1));
         drop(Task::waiting(verb.send(&tx, value)));
         assert_eq!((tx.sender_count(), tx.sleepers()), (1, 0));
     });
@@ -316,7 +316,7 @@ fn one_panicking_drop_spares_the_other_values_and_wakes_the_senders() {
     each([Some(0), Some(5), Some(LARGE), None], |capacity| {
         let (tx, rx) = channel(capacity);
         let count = room(capacity).max(5);
-        let ledger = Ledger::new(count + 1);
+        let drop_counts = DropCounts::new(count + 1);
         // At capacity 0, values handed to receivers that then leave are all that can be queued.
         let receivers = Vec::from_iter((0..5).map(|_| Task::waiting(rx.recv())));
         for id in 0..count {
@@ -325,10 +325,10 @@ fn one_panicking_drop_spares_the_other_values_and_wakes_the_senders() {
                     panic::resume_unwind(Box::new(()));
                 }
             });
-            tx.offer((bomb, ledger.message(id))).unwrap();
+            tx.offer((bomb, drop_counts.message(id))).unwrap();
         }
         drop(receivers);
-        let last = (OnDrop::default(), ledger.message(count));
+        let last = (OnDrop::default(), drop_counts.message(count));
         let sender = match capacity {
             Some(_) => Some(asleep(&tx, |tx| tx.put(last).is_err())),
             None => {
@@ -338,7 +338,7 @@ fn one_panicking_drop_spares_the_other_values_and_wakes_the_senders() {
         };
         assert!(panic::catch_unwind(AssertUnwindSafe(|| drop(rx))).is_err());
         assert!(sender.is_none_or(|sender| sender.join().unwrap()));
-        ledger.assert_each_dropped_once();
+        drop_counts.assert_each_dropped_once();
     });
 }
 

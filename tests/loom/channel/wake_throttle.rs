@@ -1,4 +1,5 @@
-//! Crowds and grants leave no slot unused. Here two senders are a crowd, and one loss earns a grant.
+//! The wake throttle and grants leave no slot unused. Under loom the throttle starts at two woken
+//! senders, and a sender that loses one slot to another is granted the next.
 
 use futures::FutureExt;
 
@@ -18,7 +19,10 @@ fn sends_if_woken(sleeper: &mut Sleeper<'_>) -> bool {
 }
 
 /// Fills the channel, and has the first two of four senders woken in vain.
-fn crowd<'a>(tx: &'a segchan::Sender<u32>, rx: &segchan::Receiver<u32>) -> Vec<Sleeper<'a>> {
+fn throttled_senders<'a>(
+    tx: &'a segchan::Sender<u32>,
+    rx: &segchan::Receiver<u32>,
+) -> Vec<Sleeper<'a>> {
     tx.offer(0).unwrap();
     let sleepers = Vec::from_iter((0..4).map(|_| sleeper(tx)));
     for _ in 0..2 {
@@ -27,14 +31,14 @@ fn crowd<'a>(tx: &'a segchan::Sender<u32>, rx: &segchan::Receiver<u32>) -> Vec<S
     sleepers
 }
 
-/// A slot is freed while `come_back` deals with the two that are underway, and must then be used.
-/// `come_back` returns whether it has been already.
-fn race_underway(come_back: fn(&mut Vec<Sleeper<'_>>) -> bool) {
+/// A slot is freed while `resume` polls or drops the two woken senders, and some sender must
+/// then get it. `resume` returns whether one of those two has.
+fn race_with_woken_senders(resume: fn(&mut Vec<Sleeper<'_>>) -> bool) {
     crate::explore(3, move || {
         let (tx, rx) = segchan::bounded(1);
-        let mut sleepers = crowd(&tx, &rx);
+        let mut sleepers = throttled_senders(&tx, &rx);
         let receiver = thread::spawn(move || (rx.poll(), rx));
-        let sent = come_back(&mut sleepers);
+        let sent = resume(&mut sleepers);
         let (received, _rx) = receiver.join().unwrap();
         assert_eq!(received, Ok(0));
         assert!(sent || sleepers.iter_mut().any(sends_if_woken));
@@ -42,33 +46,33 @@ fn race_underway(come_back: fn(&mut Vec<Sleeper<'_>>) -> bool) {
 }
 
 #[test]
-fn they_try_again() {
-    race_underway(|sleepers| sleepers[..2].iter_mut().any(sends_if_woken));
+fn a_freed_slot_is_used_while_the_woken_senders_retry() {
+    race_with_woken_senders(|sleepers| sleepers[..2].iter_mut().any(sends_if_woken));
 }
 
 #[test]
-fn they_are_dropped() {
-    race_underway(|sleepers| {
+fn a_freed_slot_is_used_while_the_woken_senders_are_dropped() {
+    race_with_woken_senders(|sleepers| {
         sleepers.drain(..2);
         false
     });
 }
 
 #[test]
-fn one_earns_a_grant_that_bars_the_other() {
-    race_underway(|sleepers| sends_if_woken(&mut sleepers[0]));
+fn a_freed_slot_is_used_while_one_woken_sender_earns_a_grant() {
+    race_with_woken_senders(|sleepers| sends_if_woken(&mut sleepers[0]));
 }
 
 #[test]
-fn they_are_never_polled() {
+fn a_waiting_receiver_wakes_another_sender_if_the_woken_ones_are_never_polled() {
     crate::explore(3, || {
         let (tx, rx) = segchan::bounded(1);
-        let mut sleepers = crowd(&tx, &rx);
+        let mut sleepers = throttled_senders(&tx, &rx);
         let other = rx.clone();
-        let rival = thread::spawn(move || other.poll().is_ok());
+        let other_thread = thread::spawn(move || other.poll().is_ok());
         let mut receives = [Box::pin(rx.recv()), Box::pin(rx.recv())];
         assert!((receives.iter_mut()).any(|receive| poll_once(receive.as_mut()).is_pending()));
-        rival.join().unwrap();
+        other_thread.join().unwrap();
         assert!(sends_if_woken(&mut sleepers[2]));
     });
 }

@@ -1,4 +1,5 @@
-//! The backlog behind flume's futures: leaving a value there, racing a receive, a cancel and the close.
+//! The flume drop-in's futures leave their values in a list of pending sends. Here that races a
+//! receive, a cancellation and the close.
 
 use std::pin::Pin;
 

@@ -103,8 +103,8 @@ const _: fn() = || {
 
 #[test]
 fn a_waker_may_use_the_semaphore_that_wakes_it() {
-    struct Meddler(Arc<Semaphore>);
-    impl Wake for Meddler {
+    struct ReentrantWaker(Arc<Semaphore>);
+    impl Wake for ReentrantWaker {
         fn wake(self: Arc<Self>) {
             let limit = Duration::from_millis(1);
             assert!(self.0.acquire_blocking_timeout(9, limit).is_none());
@@ -113,7 +113,7 @@ fn a_waker_may_use_the_semaphore_that_wakes_it() {
     }
     for semaphore in [Semaphore::new(0), Semaphore::new_fair(0)].map(Arc::new) {
         together(1, |_| {
-            let waker = Waker::from(Arc::new(Meddler(semaphore.clone())));
+            let waker = Waker::from(Arc::new(ReentrantWaker(semaphore.clone())));
             let (mut waiter, cx) = (pin!(semaphore.acquire(1)), &mut Context::from_waker(&waker));
             assert!(waiter.as_mut().poll(cx).is_pending());
             semaphore.add_permits(1);

@@ -18,13 +18,13 @@ fn just(value: usize) -> Values {
 }
 
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Hindsight {
+pub struct TakeOrder {
     /// Each value that was taken, and the values that were certainly taken before it.
     taken: Rc<Vec<(usize, Values)>>,
     admitted: Values,
 }
 
-impl Hindsight {
+impl TakeOrder {
     /// `takes` says which value a step takes out, if any.
     pub fn of<S>(calls: &[Call<S>], takes: fn(&S) -> Option<usize>) -> Self {
         let takers: Vec<(&Call<S>, Vec<usize>)> = calls
@@ -65,13 +65,13 @@ impl Hindsight {
     }
 }
 
-impl Hash for Hindsight {
+impl Hash for TakeOrder {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.admitted.hash(state);
     }
 }
 
-impl fmt::Debug for Hindsight {
+impl fmt::Debug for TakeOrder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("..")
     }
