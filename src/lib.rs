@@ -48,7 +48,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `tokio` | on | tokio's cooperative budget, and `send_timeout`, `recv_timeout` and `recv_batch` on its clock |
-//! | `compat` | off | `compat`: drop-in modules for five other channel crates |
+//! | `compat` | off | `compat`: drop-in modules for six other channel crates |
 //! | `sync` | off | `sync`: a semaphore, locks and a latch on the channels' waiter queue |
 //! | `collections` | off | `collections`: concurrent sets, a map and stacks; `queue::MichaelScottQueue` |
 //!

@@ -10,6 +10,7 @@ mod task;
 mod async_channel;
 mod crossbeam_channel;
 mod flume;
+mod futures_channel;
 mod readiness;
 mod std_mpsc;
 #[cfg(feature = "tokio")]

@@ -20,6 +20,8 @@ mod channel;
 #[cfg(feature = "collections")]
 mod collections;
 mod facade;
+#[cfg(feature = "compat")]
+mod futures_channel;
 mod oneshot;
 #[cfg(feature = "compat")]
 mod pending_sends;
