@@ -1,0 +1,3 @@
+//! segchan under the name of async-channel. See segchan's `docs/migration.md`.
+
+pub use segchan::compat::async_channel::*;

@@ -1,0 +1,3 @@
+//! segchan under the name of futures-channel. See segchan's `docs/migration.md`.
+
+pub use segchan::compat::futures_channel::*;
