@@ -60,6 +60,7 @@ impl Cell {
             {
                 8
             }
+            (_, Workload::Manners(Manners::Cpu(..) | Manners::SelectCpu { .. })) => 3,
             // Enough of a timer's ticks, or of the longest waits, to average over.
             (_, Workload::Manners(_)) => 4,
             _ => 1,
@@ -121,7 +122,7 @@ pub enum Manners {
     /// compute for `work` on each message.
     Lateness { of: Bystander, work: Duration },
     /// How long an occasional send waits among producers that send as fast as they can.
-    SendWait { percentile: u8 },
+    SendWait { receiver: Receiving, percentile: u8 },
     /// The messages of the producer that sent the fewest, over the mean of all producers.
     LeastShare,
     /// The time from a request to its reply.
@@ -139,6 +140,15 @@ pub enum Manners {
 pub enum Bystander {
     Timer,
     Socket,
+}
+
+/// How the receiver of a full channel makes room.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Receiving {
+    /// It computes for 2 µs on each message.
+    Steadily,
+    /// It takes a channel's worth every 10 ms of tokio's paused clock.
+    InBatches,
 }
 
 /// A mean rate of messages, sent `burst` at a time.
@@ -205,6 +215,8 @@ pub enum Unit {
     Nanoseconds,
     /// A latency, or CPU time per message.
     Microseconds,
+    /// A latency by tokio's paused clock.
+    PausedMilliseconds,
     /// A fraction of the mean. This is the one unit in which more is better.
     Share,
     /// Per thousand messages, in a steady state.

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use crate::cell::Caller::{self, Tasks, Threads};
 use crate::cell::{
-    Bystander, Capacity, Cell, Environment, Floor, Footprint, Manners, Pace, Payload, Script,
-    Syntax, Unit, Workload,
+    Bystander, Capacity, Cell, Environment, Floor, Footprint, Manners, Pace, Payload, Receiving,
+    Script, Syntax, Unit, Workload,
 };
 use crate::competitors::{self, CHANNEL_PEERS};
 use crate::mark::Mark;
@@ -248,21 +248,30 @@ fn lateness() -> Vec<Cell> {
 
 fn fairness() -> Vec<Cell> {
     let mut cells = Vec::new();
-    for (name, percentile) in [("send-wait/median", 50), ("send-wait/worst", 100)] {
-        let cell = manners_cell(name, Manners::SendWait { percentile });
-        let cell = cell.at(Some(64)).aiming_at(Mark::times(3.0, "tokio"));
-        cells.extend([10, 100, 1000].map(|producers| cell.clone().between(producers, 1)));
+    for (name, percentile) in [("median", 50), ("worst", 100)] {
+        let waits = |kind: &str, receiver| {
+            let name = format!("send-wait/{name}/{kind}");
+            manners_cell(
+                &name,
+                Manners::SendWait {
+                    receiver,
+                    percentile,
+                },
+            )
+        };
+        let steady = waits("steady-receiver", Receiving::Steadily);
+        let batching = waits("batching-receiver", Receiving::InBatches).on_one_worker();
+        for cell in [steady, batching.measured_in(Unit::PausedMilliseconds)] {
+            let cell = cell.at(Some(64)).aiming_at(Mark::times(3.0, "tokio"));
+            cells.extend([10, 100, 1000].map(|producers| cell.clone().between(producers, 1)));
+        }
     }
     let share = manners_cell("least-share", Manners::LeastShare).measured_in(Unit::Share);
-    cells.push(
-        share
-            .at(Some(64))
-            .between(64, 1)
-            .aiming_at(Mark::AtLeast(0.25)),
-    );
+    let share = share.aiming_at(Mark::AtLeast(0.25));
+    cells.extend([1, 64].map(|capacity| share.clone().at(Some(capacity)).between(64, 1)));
     let reply = manners_cell("reply-p99", Manners::ReplyLatency { percentile: 99 });
     let reply = reply.at(Some(64)).aiming_at(Mark::times(1.25, "tokio"));
-    cells.extend([1, 8].map(|clients| reply.clone().between(clients, 1)));
+    cells.extend([1, 16].map(|clients| reply.clone().between(clients, 1)));
     cells
 }
 

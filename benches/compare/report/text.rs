@@ -126,6 +126,7 @@ fn label(cell: &Cell) -> String {
     let unit = match cell.unit {
         Unit::Nanoseconds => "",
         Unit::Microseconds => " (µs)",
+        Unit::PausedMilliseconds => " (ms, paused clock)",
         Unit::Share => " (of the mean)",
         Unit::Allocations => " (allocations per 1,000 messages)",
         Unit::Bytes => " (bytes)",

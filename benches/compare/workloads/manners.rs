@@ -15,14 +15,11 @@ use super::latencies::Latencies;
 use super::workers::Workers;
 use super::{Reading, tasks};
 use crate::adapters::{Oneshot, Suspending};
-use crate::cell::{Bystander, Cell, Manners, Workload};
+use crate::cell::{Bystander, Cell, Manners, Receiving, Workload};
 use crate::stats;
 
-/// The time between two timer ticks, socket writes or occasional sends.
+/// The time between two timer ticks or socket writes.
 const TICK: Duration = Duration::from_millis(1);
-
-/// The receiver's work for each message while a send's wait is measured. It keeps the channel full.
-const SEND_WAIT_WORK: Duration = Duration::from_micros(2);
 
 fn microseconds(nanos: Option<f64>) -> Reading {
     (nanos.expect("a latency") / 1e3).into()
@@ -43,9 +40,7 @@ fn busy_channel<C: Suspending>(
         }
         worker
     });
-    for _ in 0..cell.producers {
-        tasks::producer::<C, u64>(workers, C::task_tx(tx.clone()));
-    }
+    add_producers::<C>(workers, cell, &tx);
     tx
 }
 
@@ -121,27 +116,72 @@ fn socket_reader(workers: &mut Workers<'_>, lateness: Latencies) -> io::Result<(
     Ok(())
 }
 
+/// Adds a channel's producers, and a consumer that takes a channel's worth every `period`.
+fn batched_channel<C: Suspending>(
+    workers: &mut Workers<'_>,
+    cell: &Cell,
+    period: Duration,
+) -> C::Tx<u64> {
+    let batch = cell.capacity.expect("a bound") as u64;
+    let (tx, rx) = C::open::<u64>(cell.capacity);
+    let mut rx = C::task_rx::<u64>(rx);
+    workers.task(|mut worker| async move {
+        while let Some(id) = C::recv(&mut rx).await {
+            worker.consume(id);
+            if worker.received.count % batch == 0 {
+                tokio::time::sleep(period).await;
+            }
+        }
+        worker
+    });
+    add_producers::<C>(workers, cell, &tx);
+    tx
+}
+
+fn add_producers<C: Suspending>(workers: &mut Workers<'_>, cell: &Cell, tx: &C::Tx<u64>) {
+    for _ in 0..cell.producers {
+        tasks::producer::<C, u64>(workers, C::task_tx(tx.clone()));
+    }
+}
+
 pub fn send_wait<C: Suspending>(cell: &Cell, length: Duration) -> Reading {
-    let Workload::Manners(Manners::SendWait { percentile }) = cell.workload else {
+    let Workload::Manners(Manners::SendWait {
+        receiver,
+        percentile,
+    }) = cell.workload
+    else {
         unreachable!("not a send-wait cell")
     };
     let mut workers = Workers::new(cell);
+    let (tx, between_sends, nanos_per_unit) = match receiver {
+        Receiving::Steadily => (
+            busy_channel::<C>(&mut workers, cell, Duration::from_micros(2)),
+            TICK,
+            1e3,
+        ),
+        // Not a multiple of the period, so that the send starts while the channel is full.
+        Receiving::InBatches => (
+            batched_channel::<C>(&mut workers, cell, 10 * TICK),
+            13 * TICK,
+            1e6,
+        ),
+    };
+    let mut tx = C::task_tx::<u64>(tx);
     let waits = Latencies::with_capacity(length.div_duration_f64(TICK) as usize);
-    let mut tx = C::task_tx::<u64>(busy_channel::<C>(&mut workers, cell, SEND_WAIT_WORK));
     let log = waits.clone();
     workers.task(|mut worker| async move {
         loop {
-            tokio::time::sleep(TICK).await;
+            tokio::time::sleep(between_sends).await;
             let Some(id) = worker.next() else {
                 break worker;
             };
-            let start = Instant::now();
+            let start = tokio::time::Instant::now();
             C::send(&mut tx, id).await;
             log.record(start.elapsed());
         }
     });
     workers.measure(length);
-    microseconds(stats::percentile(waits.nanos(), percentile))
+    (stats::percentile(waits.nanos(), percentile).expect("a send") / nanos_per_unit).into()
 }
 
 pub fn least_share<C: Suspending>(cell: &Cell, length: Duration) -> Reading {

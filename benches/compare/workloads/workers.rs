@@ -171,7 +171,9 @@ fn runtime(cell: &Cell) -> Runtime {
         _ => Builder::new_multi_thread(),
     };
     if matches!(cell.workload, Workload::Manners(_)) {
-        builder.enable_all();
+        builder
+            .enable_all()
+            .start_paused(cell.unit == Unit::PausedMilliseconds);
     }
     builder
         .worker_threads(cell.tokio_workers)
