@@ -23,9 +23,9 @@ enum Detail {
 
 fn detail(group: &str) -> Detail {
     match group {
-        "floors" => Detail::Nothing,
+        "floors" | "hostile" | "memory" => Detail::Nothing,
         _ if group.starts_with("queues") => Detail::Nothing,
-        "features" | "programs" | "hostile" => Detail::Score,
+        "features" | "programs" => Detail::Score,
         _ if group.starts_with("compat-") => Detail::Score,
         "loaded" | "tasks" => Detail::Chart,
         _ => Detail::Cells,
@@ -53,16 +53,18 @@ pub fn is_published(group: &str) -> bool {
 /// Writes `results.md`, and replaces the charts with those that it shows.
 pub fn publish(tables: &[Table<'_>], options: &Options, folder: &Path) -> io::Result<()> {
     // A group has a table for each distance. Its cells are shown at the better sampled one, and its
-    // score at the other too if that covers nearly every cell.
+    // score at the other too if that has enough samples.
     let (mut main, mut scored) = (Vec::new(), Vec::new());
     let groups = tables.chunk_by(|a, b| a.group == b.group);
     for group in groups.filter(|group| is_published(group[0].group)) {
         let coverage = |table: &&Table<'_>| table.complete_rows().count();
         let best = group.iter().rev().max_by_key(coverage).expect("a table");
         main.push(best);
-        scored.extend(group.iter().filter(|table| {
-            table.distance == best.distance || 10 * coverage(table) >= 9 * table.cells
-        }));
+        scored.extend(
+            group
+                .iter()
+                .filter(|table| table.distance == best.distance || table.is_well_sampled()),
+        );
     }
 
     remove_charts(&folder.join("charts"))?;

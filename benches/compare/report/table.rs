@@ -20,6 +20,8 @@ pub struct Row<'a> {
     pub cell: &'a Cell,
     pub ours: Figure,
     pub peers: Vec<(&'static str, Figure)>,
+    /// The fewest samples behind any of the figures.
+    samples: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -32,9 +34,7 @@ pub enum Figure {
 
 impl Figure {
     fn of(competitor: &Competitor, distance: Option<Distance>) -> Self {
-        let samples = competitor.samples.iter();
-        let alike = samples.filter(|sample| distance.is_none() || sample.distance == distance);
-        let readings = alike.map(|sample| sample.reading);
+        let readings = readings(competitor, distance);
         let cpu_nanos = median(
             readings
                 .clone()
@@ -62,6 +62,16 @@ impl Figure {
     fn cpu_nanos(self) -> Option<f64> {
         self.reading()?.cpu_nanos
     }
+}
+
+/// The competitor's readings at `distance`, or all of them for `None`.
+fn readings(
+    competitor: &Competitor,
+    distance: Option<Distance>,
+) -> impl Iterator<Item = Reading> + Clone {
+    let samples = competitor.samples.iter();
+    let alike = samples.filter(move |sample| distance.is_none() || sample.distance == distance);
+    alike.map(|sample| sample.reading)
 }
 
 pub fn tabulate(records: &[Record]) -> Vec<Table<'_>> {
@@ -96,7 +106,12 @@ impl<'a> Row<'a> {
         let (_, ours) = figures
             .next()
             .filter(|(_, ours)| !matches!(ours, Figure::Unsampled))?;
+        let counts = record
+            .competitors
+            .iter()
+            .map(|competitor| readings(competitor, distance).count());
         Some(Self {
+            samples: counts.min()?,
             cell: &record.cell,
             ours,
             peers: figures.collect(),
@@ -169,6 +184,11 @@ impl Table<'_> {
             Some(distance) => format!("{}, {}", self.group, distance.name()),
             None => self.group.to_owned(),
         }
+    }
+
+    /// Whether nine cells in ten have at least three samples of every competitor.
+    pub fn is_well_sampled(&self) -> bool {
+        10 * self.rows.iter().filter(|row| row.samples >= 3).count() >= 9 * self.cells
     }
 
     pub fn complete_rows(&self) -> impl Iterator<Item = &Row<'_>> {
