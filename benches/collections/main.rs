@@ -1,12 +1,13 @@
-//! The collections beside each other and beside their peers.
+//! The collections beside each other and beside their peers, under criterion.
 //!
-//! `cargo bench --features collections --bench collections [-- PART...]` runs the named parts, or
-//! all of them, and prints Markdown.
+//! `cargo bench --features collections --bench collections [-- FILTER]`. The filter `memory` prints
+//! a table of heap use instead.
 
 #[allow(dead_code, reason = "only live bytes are reported here")]
 #[path = "../compare/allocator.rs"]
 mod allocator;
-mod grid;
+#[path = "../common/mod.rs"]
+mod common;
 mod map;
 mod memory;
 mod peers;
@@ -14,33 +15,32 @@ mod schemes;
 mod sets;
 mod stacks;
 
-use std::process::ExitCode;
+use std::time::Duration;
 
-/// `memory` comes last, because it switches the allocator's counting on.
-const PARTS: [(&str, fn()); 7] = [
-    ("michael", schemes::michael),
-    ("lazy", schemes::lazy),
-    ("sets", sets::small),
-    ("large", sets::large),
-    ("map", map::run),
-    ("stacks", stacks::run),
-    ("memory", memory::run),
-];
+const THREAD_COUNTS: [usize; 3] = [1, 2, 4];
 
-fn main() -> ExitCode {
-    let wanted: Vec<_> = std::env::args()
-        .skip(1)
-        .filter(|arg| arg != "--bench")
-        .collect();
-    let names = PARTS.map(|(name, _)| name);
-    if let Some(unknown) = wanted.iter().find(|arg| !names.contains(&arg.as_str())) {
-        eprintln!("no part is named {unknown}; there are {}", names.join(", "));
-        return ExitCode::FAILURE;
+/// As [`common::time_threads`], with the threads left where the scheduler puts them.
+fn time_threads(threads: usize, work: impl Fn(usize) + Sync) -> Duration {
+    common::time_threads(threads, |_| (), work)
+}
+
+/// The numbers below `count`, in the same random order in every run.
+fn shuffled(count: u64) -> Vec<u64> {
+    let mut keys: Vec<_> = (0..count).collect();
+    fastrand::Rng::with_seed(count).shuffle(&mut keys);
+    keys
+}
+
+fn main() {
+    if std::env::args().any(|argument| argument == "memory") {
+        return memory::print_table();
     }
-    for (name, run) in PARTS {
-        if wanted.is_empty() || wanted.iter().any(|arg| arg == name) {
-            run();
-        }
-    }
-    ExitCode::SUCCESS
+    let mut criterion = common::criterion();
+    sets::small(&mut criterion);
+    sets::large(&mut criterion);
+    map::reads(&mut criterion);
+    schemes::lists(&mut criterion);
+    stacks::stacks(&mut criterion);
+    stacks::two_words(&mut criterion);
+    criterion.final_summary();
 }

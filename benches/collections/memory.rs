@@ -6,7 +6,7 @@ use segchan::collections::reclaim::*;
 use segchan::collections::*;
 
 use crate::peers::OurMap;
-use crate::{allocator, grid};
+use crate::{allocator, time_threads};
 
 const THREADS: u64 = 2;
 /// Keys that each thread keeps in the set.
@@ -19,7 +19,7 @@ fn row<S: Set<u64> + Default + Sync>(name: &str) {
     let before = allocator::live_bytes();
     let (set, mut peak) = (S::default(), 0);
     let medians = [0, 1, 2, 3].map(|quarter| {
-        grid::timed(THREADS as usize, |id| {
+        time_threads(THREADS as usize, |id| {
             let key = |step| step * THREADS + id as u64;
             for step in quarter * STEPS..(quarter + 1) * STEPS {
                 assert!(set.insert(key(step)));
@@ -31,7 +31,6 @@ fn row<S: Set<u64> + Default + Sync>(name: &str) {
                         .push((allocator::live_bytes() - before) / 1024);
                 }
             }
-            0
         });
         let mut samples = samples.lock().unwrap();
         samples.sort_unstable();
@@ -41,11 +40,11 @@ fn row<S: Set<u64> + Default + Sync>(name: &str) {
     });
     println!("| `{name}` | {} | {peak} |", medians.join(" | "));
     drop(set);
-    // So that one row's garbage is not freed on the next row's account.
+    // Free this row's garbage now, or the next row would count that as its own saving.
     (0..1_000).for_each(|_| Epoch::flush());
 }
 
-pub fn run() {
+pub fn print_table() {
     allocator::start_counting();
     println!("\n| KiB | 1st quarter | 2nd | 3rd | 4th | peak |\n|---|--:|--:|--:|--:|--:|");
     macro_rules! rows {

@@ -1,71 +1,60 @@
 //! Michael's list and the lazy list, under each reclamation scheme and back-off.
 //!
-//! 3,200 keys in random order are shared out. Each thread inserts its share, and once all have,
-//! removes it. Without that pause, threads that take turns on a core would see a shorter list.
+//! In one iteration, 3,200 keys in random order are shared out. Each thread inserts its share, and
+//! once all have, removes it. Without that barrier, threads that take turns on a core would see a
+//! shorter list.
 
 use std::sync::Barrier;
 use std::time::Duration;
 
+use criterion::{BenchmarkId, Criterion};
 use segchan::collections::reclaim::*;
 use segchan::collections::{Backoff, LazyList, MichaelList, Set};
 
-use crate::grid::{self, Row};
+use crate::{common, shuffled, time_threads};
 
 const KEYS: u64 = 3_200;
 
-const BACKOFFS: [(&str, Backoff); 6] = [
-    ("none", Backoff::None),
-    ("1 to 64", Backoff::Exponential { min: 1, max: 64 }),
-    ("16 to 1024", Backoff::Exponential { min: 16, max: 1024 }),
-    ("1 µs", Backoff::Delay(Duration::from_micros(1))),
-    ("5 µs", Backoff::Delay(Duration::from_micros(5))),
-    ("10 µs", Backoff::Delay(Duration::from_micros(10))),
+/// The number of threads, and their back-off with its name.
+const SETTINGS: [(usize, &str, Backoff); 9] = [
+    (1, "none", Backoff::None),
+    (2, "none", Backoff::None),
+    (4, "none", Backoff::None),
+    (8, "none", Backoff::None),
+    (8, "1-to-64", Backoff::Exponential { min: 1, max: 64 }),
+    (8, "16-to-1024", Backoff::Exponential { min: 16, max: 1024 }),
+    (8, "1us", Backoff::Delay(Duration::from_micros(1))),
+    (8, "5us", Backoff::Delay(Duration::from_micros(5))),
+    (8, "10us", Backoff::Delay(Duration::from_micros(10))),
 ];
 
-fn milliseconds(list: impl Set<u64> + Sync, threads: usize) -> f64 {
-    let (keys, full) = (grid::shuffled(KEYS), Barrier::new(threads));
-    let (time, changes) = grid::timed(threads, |id| {
-        let share = || keys.iter().skip(id).step_by(threads);
+fn fill_and_empty(list: impl Set<u64> + Sync, threads: usize) -> Duration {
+    let (keys, full) = (shuffled(KEYS), Barrier::new(threads));
+    let time = time_threads(threads, |index| {
+        let share = || keys.iter().skip(index).step_by(threads);
         let inserted = share().filter(|&&key| list.insert(key)).count();
         full.wait();
-        (inserted + share().filter(|key| list.remove(key)).count()) as i64
+        let removed = share().filter(|key| list.remove(key)).count();
+        assert_eq!([inserted, removed], [share().len(); 2]);
     });
-    assert_eq!((changes as u64, list.iter().count()), (2 * KEYS, 0));
-    time.as_secs_f64() * 1e3
+    assert_eq!(list.iter().count(), 0);
+    time
 }
 
-fn print(list: &str, rows: &[Row<(Backoff, usize)>]) {
-    for threads in [1, 2, 4, 8] {
-        // One thread never backs off.
-        let backoffs = if threads == 1 {
-            &BACKOFFS[..1]
-        } else {
-            &BACKOFFS
-        };
-        grid::print(
-            &format!("{list}, ms"),
-            5,
-            &grid::by_threads(backoffs, &[threads]),
-            rows,
-        );
+pub fn lists(criterion: &mut Criterion) {
+    let mut group = common::group(criterion, "schemes");
+    for (threads, backoff_name, backoff) in SETTINGS {
+        let setting = format!("threads-{threads}/backoff-{backoff_name}");
+        macro_rules! bench {
+            ($list:ident: $($scheme:ident)*) => {$(
+                let name = concat!(stringify!($list), "/", stringify!($scheme));
+                group.bench_function(BenchmarkId::new(name, &setting), |bencher| {
+                    let run = |_| fill_and_empty($list::<_, $scheme>::with_backoff(backoff), threads);
+                    bencher.iter_custom(|iterations| (0..iterations).map(run).sum());
+                });
+            )*};
+        }
+        bench!(MichaelList: Epoch Hazard DynamicHazard RcuInstant RcuBuffered RcuThreaded);
+        bench!(LazyList: Epoch Hazard DynamicHazard RcuInstant RcuBuffered RcuThreaded);
     }
-}
-
-macro_rules! under_each_scheme {
-    ($list:ident) => {
-        under_each_scheme!($list: Epoch Hazard DynamicHazard RcuInstant RcuBuffered RcuThreaded)
-    };
-    ($list:ident: $($scheme:ident)*) => {
-        print(stringify!($list), &[$((stringify!($scheme), |(backoff, threads)| {
-            milliseconds($list::<_, $scheme>::with_backoff(backoff), threads)
-        })),*])
-    };
-}
-
-pub fn michael() {
-    under_each_scheme!(MichaelList);
-}
-
-pub fn lazy() {
-    under_each_scheme!(LazyList);
 }

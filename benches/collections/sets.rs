@@ -1,11 +1,16 @@
-//! Every set on two mixes of calls, with keys drawn evenly from a range.
+//! Every set on two mixes of calls, with keys drawn evenly from a range. One iteration is a whole
+//! run of calls on fresh sets, so criterion's throughput is in calls.
 
+use std::hint::black_box;
+use std::time::Duration;
+
+use criterion::{BenchmarkId, Criterion, Throughput};
 use segchan::collections::*;
 
-use crate::grid::{self, Row};
 use crate::peers::{CrossbeamSkipSet, LockedBTreeSet, OurMap, Papaya};
+use crate::{THREAD_COUNTS, common, shuffled, time_threads};
 
-/// Of ten calls, so many are inserts and so many removals. The rest are searches.
+/// The inserts and removals among every ten calls. The rest are searches.
 #[derive(Clone, Copy)]
 struct Mix {
     inserts: u8,
@@ -29,10 +34,16 @@ const MIXES: [(&str, Mix); 2] = [
     ),
 ];
 
-/// A set that only grows starts empty and takes as many calls as there are keys. The other starts
-/// two thirds full, where its mix keeps it. Small sets repeat this, to fill a sample.
-fn sample<S: Set<u64> + Default + Sync, const KEYS: u64>((mix, threads): (Mix, usize)) -> f64 {
-    let keys = grid::shuffled(KEYS);
+/// Small sets repeat their workload until a run has this many calls.
+const MIN_CALLS: u64 = 16_384;
+
+/// A set's name, and how to time a run on it: for a mix, a number of threads and a number of keys.
+type Competitor = (&'static str, fn(Mix, usize, u64) -> Duration);
+
+/// Each set takes as many calls as there are keys. A set that only grows starts empty. The other
+/// starts two thirds full, where its mix keeps it.
+fn run<S: Set<u64> + Default + Sync>(mix: Mix, threads: usize, key_count: u64) -> Duration {
+    let keys = shuffled(key_count);
     let present = if mix.removals > 0 {
         keys.len() * 2 / 3
     } else {
@@ -43,13 +54,13 @@ fn sample<S: Set<u64> + Default + Sync, const KEYS: u64>((mix, threads): (Mix, u
         keys[..present].iter().for_each(|&key| _ = set.insert(key));
         set
     };
-    let sets: Vec<_> = (0..(16_384 / KEYS).max(1)).map(filled).collect();
-    let (time, _) = grid::timed(threads, |id| {
-        let (mut rng, mut hits) = (fastrand::Rng::with_seed(id as u64), 0);
+    let sets: Vec<_> = (0..MIN_CALLS.div_ceil(key_count)).map(filled).collect();
+    let time = time_threads(threads, |id| {
+        let mut rng = fastrand::Rng::with_seed(id as u64);
         for set in &sets {
             for _ in 0..keys.len() / threads {
-                let (key, call) = (rng.u64(..KEYS), rng.u8(..10));
-                hits += i64::from(if call < mix.inserts {
+                let (key, call) = (rng.u64(..key_count), rng.u8(..10));
+                black_box(if call < mix.inserts {
                     set.insert(key)
                 } else if call < mix.inserts + mix.removals {
                     set.remove(&key)
@@ -58,48 +69,59 @@ fn sample<S: Set<u64> + Default + Sync, const KEYS: u64>((mix, threads): (Mix, u
                 });
             }
         }
-        hits
     });
-    let fullness = sets[0].iter().count() as f64 / KEYS as f64;
+    let fullness = sets[0].iter().count() as f64 / key_count as f64;
     assert!(
         (0.5..0.75).contains(&fullness),
         "both mixes end some 60% full"
     );
-    grid::nanos_each(time, sets.len() * keys.len())
+    time
 }
 
-fn scalable<const KEYS: u64>() -> Vec<Row<(Mix, usize)>> {
-    vec![
-        ("`Mutex<BTreeSet>`", sample::<LockedBTreeSet, KEYS>),
-        ("`SkipList`", sample::<SkipList<_>, KEYS>),
-        ("crossbeam-skiplist", sample::<CrossbeamSkipSet, KEYS>),
-        ("`StripedHashSet`", sample::<StripedHashSet<_>, KEYS>),
-        ("`OpenHashMap`", sample::<OurMap, KEYS>),
-        ("papaya", sample::<Papaya, KEYS>),
-    ]
+const SCALABLE: [Competitor; 6] = [
+    ("Mutex<BTreeSet>", run::<LockedBTreeSet>),
+    ("SkipList", run::<SkipList<_>>),
+    ("crossbeam-skiplist", run::<CrossbeamSkipSet>),
+    ("StripedHashSet", run::<StripedHashSet<_>>),
+    ("OpenHashMap", run::<OurMap>),
+    ("papaya", run::<Papaya>),
+];
+
+const LISTS: [Competitor; 7] = [
+    ("CoarseList", run::<CoarseList<_>>),
+    ("FineList", run::<FineList<_>>),
+    ("OptimisticList", run::<OptimisticList<_>>),
+    ("LazyList", run::<LazyList<_>>),
+    ("HarrisList", run::<HarrisList<_>>),
+    ("MichaelList", run::<MichaelList<_>>),
+    ("BacklinkList", run::<BacklinkList<_>>),
+];
+
+fn compare(criterion: &mut Criterion, name: &str, key_count: u64, competitors: &[Competitor]) {
+    let mut group = common::group(criterion, name);
+    group.throughput(Throughput::Elements(key_count.max(MIN_CALLS)));
+    for (mix_name, mix) in MIXES {
+        for threads in THREAD_COUNTS {
+            for &(name, run) in competitors {
+                let id = BenchmarkId::new(name, format!("{mix_name}/threads-{threads}"));
+                group.bench_function(id, |bencher| {
+                    bencher
+                        .iter_custom(|runs| (0..runs).map(|_| run(mix, threads, key_count)).sum());
+                });
+            }
+        }
+    }
 }
 
-pub fn small() {
-    const KEYS: u64 = 1_024;
-    let lists: [Row<_>; 7] = [
-        ("`CoarseList`", sample::<CoarseList<_>, KEYS>),
-        ("`FineList`", sample::<FineList<_>, KEYS>),
-        ("`OptimisticList`", sample::<OptimisticList<_>, KEYS>),
-        ("`LazyList`", sample::<LazyList<_>, KEYS>),
-        ("`HarrisList`", sample::<HarrisList<_>, KEYS>),
-        ("`MichaelList`", sample::<MichaelList<_>, KEYS>),
-        ("`BacklinkList`", sample::<BacklinkList<_>, KEYS>),
-    ];
-    let rows = [&scalable::<KEYS>()[..], &lists].concat();
-    grid::print(
-        "1,024 keys, ns",
-        7,
-        &grid::by_threads(&MIXES, &[1, 2, 4]),
-        &rows,
+pub fn small(criterion: &mut Criterion) {
+    compare(
+        criterion,
+        "small-sets",
+        1_024,
+        &[&SCALABLE[..], &LISTS].concat(),
     );
 }
 
-pub fn large() {
-    let columns = grid::by_threads(&MIXES, &[1, 2, 4]);
-    grid::print("131,072 keys, ns", 7, &columns, &scalable::<131_072>());
+pub fn large(criterion: &mut Criterion) {
+    compare(criterion, "large-sets", 131_072, &SCALABLE);
 }

@@ -5,65 +5,55 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use criterion::Criterion;
 use futures::executor::block_on;
 use segchan::sync::{Mutex, RwLock, Semaphore};
 use tokio::task::yield_now;
 
-use crate::sample::Load::{self, Tasks, Threads, YieldingTasks};
-use crate::sample::{on_tasks, on_threads, work};
-use crate::table::Table;
+use crate::common;
+use crate::load::Load::{Threads, YieldingTasks};
+use crate::load::{ALL_LOADS, Measure, bench, on_tasks, on_threads, work};
 
-const LOADS: &[Load] = &[
-    Threads(1),
-    Tasks(1),
-    Threads(2),
-    Threads(8),
-    Tasks(2),
-    Tasks(64),
-    YieldingTasks(16),
-];
 const PERMITS: usize = 2;
 const WRITE_EVERY: u64 = 10;
 
-/// Not one atomic step, so the count comes out right only under exclusion.
+/// Increments in two steps, so the count comes out right only under mutual exclusion.
 #[inline]
 fn touch(data: &AtomicU64) {
     data.store(black_box(data.load(Relaxed)) + 1, Relaxed);
 }
 
-/// A column's function. `exclusive` says whether the lock admits one caller at a time. The closures
-/// give a guard; where there are two, the second is used once in `WRITE_EVERY` operations.
-macro_rules! column {
+/// A lock's `Measure`. `exclusive` says whether it admits one caller at a time. The expressions give
+/// a guard, first to a thread and then to a task. Where each has two, the second is used once in
+/// `WRITE_EVERY` operations.
+macro_rules! measure {
     ($new:expr, exclusive: $exclusive:expr, |$lock:ident| $($blocking:expr),+; $($suspending:expr),*) => {
-        |load| {
+        |load, total| {
             let shared = Arc::new(($new, AtomicU64::new(0)));
-            let sample = match load {
-                Threads(count) => on_threads(count, |_turn| {
+            let time = match load {
+                Threads(_) => on_threads(load, total, |_turn| {
                     let ($lock, data) = &*shared;
                     holding!(_turn, $($blocking),+; touch(data));
                     work(load);
                 }),
-                _ => on_tasks(load.callers(), |stop| {
+                _ => on_tasks(load, total, |operations| {
                     let shared = shared.clone();
                     async move {
                         let ($lock, data) = &*shared;
-                        let mut turn = 0;
-                        while !stop.is_set() {
-                            holding!(turn, $($suspending),*; {
+                        for _turn in operations.claim() {
+                            holding!(_turn, $($suspending),*; {
                                 touch(data);
                                 if matches!(load, YieldingTasks(_)) {
                                     yield_now().await;
                                 }
                             });
                             work(load);
-                            turn += 1;
                         }
-                        turn
                     }
                 }),
             };
-            assert!(!$exclusive || shared.1.load(Relaxed) == sample.operations);
-            sample.nanos_each()
+            assert!(!$exclusive || shared.1.load(Relaxed) == total);
+            time
         }
     };
 }
@@ -82,71 +72,58 @@ macro_rules! holding {
     };
 }
 
-fn mutexes() -> Table {
-    Table::new("mutex", LOADS)
-        .column("segchan", column!(Mutex::new(()), exclusive: true, |m| m.lock_blocking(); m.lock().await))
-        .column(
-            "tokio",
-            column!(tokio::sync::Mutex::new(()), exclusive: true, |m| m.blocking_lock(); m.lock().await),
-        )
-        .column(
-            "async-lock",
-            column!(async_lock::Mutex::new(()), exclusive: true, |m| m.lock_blocking(); m.lock().await),
-        )
-        .threads_column(
-            "parking_lot",
-            column!(parking_lot::Mutex::new(()), exclusive: true, |m| m.lock(); m),
-        )
+pub fn mutexes(criterion: &mut Criterion) {
+    let ours: Measure = measure!(Mutex::new(()), exclusive: true,
+        |m| m.lock_blocking(); m.lock().await);
+    let tokio: Measure = measure!(tokio::sync::Mutex::new(()), exclusive: true,
+        |m| m.blocking_lock(); m.lock().await);
+    let async_lock: Measure = measure!(async_lock::Mutex::new(()), exclusive: true,
+        |m| m.lock_blocking(); m.lock().await);
+    let parking_lot: Measure = measure!(parking_lot::Mutex::new(()), exclusive: true,
+        |m| m.lock(); m);
+    compare_locks(criterion, "mutex", [ours, tokio, async_lock, parking_lot]);
 }
 
-fn semaphores() -> Table {
-    Table::new("semaphore", LOADS)
-        .column(
-            "segchan",
-            column!(Semaphore::new(PERMITS), exclusive: false,
-                |s| s.acquire_blocking(1); s.acquire(1).await),
-        )
-        .column(
-            "segchan, fair",
-            column!(Semaphore::new_fair(PERMITS), exclusive: false,
-                |s| s.acquire_blocking(1); s.acquire(1).await),
-        )
-        .column(
-            "tokio",
-            column!(tokio::sync::Semaphore::new(PERMITS), exclusive: false,
-                |s| s.try_acquire().unwrap_or_else(|_| block_on(s.acquire()).unwrap());
-                s.acquire().await),
-        )
-        .column(
-            "async-lock",
-            column!(async_lock::Semaphore::new(PERMITS), exclusive: false,
-                |s| s.acquire_blocking(); s.acquire().await),
-        )
+pub fn rw_locks(criterion: &mut Criterion) {
+    let ours: Measure = measure!(RwLock::new(()), exclusive: false,
+        |l| l.read_blocking(), l.write_blocking(); l.read().await, l.write().await);
+    let tokio: Measure = measure!(tokio::sync::RwLock::new(()), exclusive: false,
+        |l| l.blocking_read(), l.blocking_write(); l.read().await, l.write().await);
+    let async_lock: Measure = measure!(async_lock::RwLock::new(()), exclusive: false,
+        |l| l.read_blocking(), l.write_blocking(); l.read().await, l.write().await);
+    let parking_lot: Measure = measure!(parking_lot::RwLock::new(()), exclusive: false,
+        |l| l.read(), l.write(); l);
+    compare_locks(criterion, "rwlock", [ours, tokio, async_lock, parking_lot]);
 }
 
-fn rw_locks() -> Table {
-    Table::new("rwlock", LOADS)
-        .column(
-            "segchan",
-            column!(RwLock::new(()), exclusive: false,
-                |l| l.read_blocking(), l.write_blocking(); l.read().await, l.write().await),
-        )
-        .column(
-            "tokio",
-            column!(tokio::sync::RwLock::new(()), exclusive: false,
-                |l| l.blocking_read(), l.blocking_write(); l.read().await, l.write().await),
-        )
-        .column(
-            "async-lock",
-            column!(async_lock::RwLock::new(()), exclusive: false,
-                |l| l.read_blocking(), l.write_blocking(); l.read().await, l.write().await),
-        )
-        .threads_column(
-            "parking_lot",
-            column!(parking_lot::RwLock::new(()), exclusive: false, |l| l.read(), l.write(); l),
-        )
+fn compare_locks(criterion: &mut Criterion, name: &str, competitors: [Measure; 4]) {
+    let [ours, tokio, async_lock, parking_lot] = competitors;
+    let group = &mut common::group(criterion, name);
+    for &load in ALL_LOADS {
+        bench(group, "segchan", load, ours);
+        bench(group, "tokio", load, tokio);
+        bench(group, "async-lock", load, async_lock);
+        // parking_lot has no async API.
+        if matches!(load, Threads(_)) {
+            bench(group, "parking_lot", load, parking_lot);
+        }
+    }
 }
 
-pub fn tables() -> [Table; 3] {
-    [mutexes(), semaphores(), rw_locks()]
+pub fn semaphores(criterion: &mut Criterion) {
+    let ours: Measure = measure!(Semaphore::new(PERMITS), exclusive: false,
+        |s| s.acquire_blocking(1); s.acquire(1).await);
+    let ours_fair: Measure = measure!(Semaphore::new_fair(PERMITS), exclusive: false,
+        |s| s.acquire_blocking(1); s.acquire(1).await);
+    let tokio: Measure = measure!(tokio::sync::Semaphore::new(PERMITS), exclusive: false,
+        |s| s.try_acquire().unwrap_or_else(|_| block_on(s.acquire()).unwrap()); s.acquire().await);
+    let async_lock: Measure = measure!(async_lock::Semaphore::new(PERMITS), exclusive: false,
+        |s| s.acquire_blocking(); s.acquire().await);
+    let group = &mut common::group(criterion, "semaphore");
+    for &load in ALL_LOADS {
+        bench(group, "segchan", load, ours);
+        bench(group, "segchan-fair", load, ours_fair);
+        bench(group, "tokio", load, tokio);
+        bench(group, "async-lock", load, async_lock);
+    }
 }

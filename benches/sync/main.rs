@@ -1,88 +1,71 @@
-//! The synchronizers beside their peers, in nanoseconds per operation.
+//! The synchronizers beside their peers, under criterion. One iteration is one operation.
 //!
-//! `cargo bench --features sync --bench sync [-- TABLE...]` runs the tables whose titles contain one
-//! of the words, or all of them. A figure is the median of short samples, and the competitors take
-//! turns within each round, so that a change in the machine's state meets them all alike.
+//! `cargo bench --features sync --bench sync [-- FILTER]`
 
+#[path = "../common/mod.rs"]
+mod common;
+mod load;
 mod locks;
-mod sample;
 mod signals;
-mod table;
 
 use std::hint::black_box;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use criterion::Criterion;
 use segchan::sync::{ShardedCounter, spin};
 
-use sample::{Load, on_threads, work};
-use table::Table;
+use load::{THREAD_LOADS, bench, on_threads, work};
 
-fn counters() -> Table {
-    fn measure<C: Sync>(
-        load: Load,
-        counter: C,
-        add: impl Fn(&C) + Sync,
-        sum: fn(&C) -> u64,
-    ) -> f64 {
-        let sample = on_threads(load.callers(), |_| add(&counter));
-        assert_eq!(sum(&counter), sample.operations);
-        sample.nanos_each()
+fn counters(criterion: &mut Criterion) {
+    let group = &mut common::group(criterion, "counter");
+    for &load in THREAD_LOADS {
+        bench(group, "segchan", load, |load, total| {
+            let counter = ShardedCounter::new();
+            let time = on_threads(load, total, |_| counter.add(1));
+            assert_eq!(counter.sum(), total);
+            time
+        });
+        bench(group, "one-atomic", load, |load, total| {
+            let counter = AtomicU64::new(0);
+            let time = on_threads(load, total, |_| _ = counter.fetch_add(1, Relaxed));
+            assert_eq!(counter.into_inner(), total);
+            time
+        });
     }
-    Table::new(
-        "counter",
-        &[Load::Threads(1), Load::Threads(2), Load::Threads(8)],
-    )
-    .column("segchan", |load| {
-        measure(
-            load,
-            ShardedCounter::new(),
-            |counter| counter.add(1),
-            ShardedCounter::sum,
-        )
-    })
-    .column("one atomic", |load| {
-        let add = |counter: &AtomicU64| _ = counter.fetch_add(1, Relaxed);
-        measure(load, AtomicU64::new(0), add, |counter| {
-            counter.load(Relaxed)
-        })
-    })
 }
 
-fn spin_locks() -> Table {
-    macro_rules! column {
+fn spin_locks(criterion: &mut Criterion) {
+    macro_rules! measure {
         ($lock:ident) => {
-            |load| {
+            |load, total| {
                 let lock = spin::$lock::new(0);
-                let sample = on_threads(load.callers(), |_| {
+                let time = on_threads(load, total, |_| {
                     lock.with(|count| *count = black_box(*count) + 1);
                     work(load);
                 });
-                assert_eq!(lock.into_inner(), sample.operations);
-                sample.nanos_each()
+                assert_eq!(lock.into_inner(), total);
+                time
             }
         };
     }
-    Table::new(
-        "spin locks",
-        &[Load::Threads(1), Load::Threads(2), Load::Threads(8)],
-    )
-    .column("tas", column!(TasLock))
-    .column("ttas", column!(TtasLock))
-    .column("backoff", column!(BackoffLock))
-    .column("clh", column!(ClhLock))
-    .column("mcs", column!(McsLock))
+    let group = &mut common::group(criterion, "spin-locks");
+    for &load in THREAD_LOADS {
+        bench(group, "tas", load, measure!(TasLock));
+        bench(group, "ttas", load, measure!(TtasLock));
+        bench(group, "backoff", load, measure!(BackoffLock));
+        bench(group, "clh", load, measure!(ClhLock));
+        bench(group, "mcs", load, measure!(McsLock));
+    }
 }
 
 fn main() {
-    let words: Vec<_> = std::env::args()
-        .skip(1)
-        .filter(|word| !word.starts_with('-'))
-        .collect();
-    let others = [signals::table(), counters(), spin_locks()];
-    for table in locks::tables().into_iter().chain(others) {
-        if words.is_empty() || words.iter().any(|word| table.title.contains(word)) {
-            table.run();
-        }
-    }
+    let mut criterion = common::criterion();
+    locks::mutexes(&mut criterion);
+    locks::semaphores(&mut criterion);
+    locks::rw_locks(&mut criterion);
+    signals::wait_queues(&mut criterion);
+    counters(&mut criterion);
+    spin_locks(&mut criterion);
+    criterion.final_summary();
 }

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
 
+use criterion::Criterion;
 use event_listener::{Event, IntoNotification, Listener, listener};
 use segchan::sync::WaitQueue;
 use tokio::task::yield_now;
 
-use crate::sample::Load::{self, Tasks, Threads, YieldingTasks};
-use crate::sample::{on_tasks, on_threads, work};
-use crate::table::Table;
+use crate::common;
+use crate::load::Load::{self, Threads, YieldingTasks};
+use crate::load::{ALL_LOADS, bench, on_tasks, on_threads, work};
 
 trait Signal: Default + Send + Sync + 'static {
     fn wake_one(&self);
@@ -76,45 +78,34 @@ impl<S: Signal> Token<S> {
     }
 }
 
-fn measure<S: Signal>(load: Load) -> f64 {
+fn measure<S: Signal>(load: Load, total: u64) -> Duration {
     let token = Arc::new(Token::<S>::default());
-    let sample = match load {
-        Threads(count) => on_threads(count, |_| {
+    match load {
+        Threads(_) => on_threads(load, total, |_| {
             token.signal.block_until(|| token.try_take());
             token.give_back();
             work(load);
         }),
-        _ => on_tasks(load.callers(), |stop| {
+        _ => on_tasks(load, total, |operations| {
             let token = token.clone();
             async move {
-                let mut turns = 0;
-                while !stop.is_set() {
+                for _ in operations.claim() {
                     token.signal.until(|| token.try_take()).await;
                     if matches!(load, YieldingTasks(_)) {
                         yield_now().await;
                     }
                     token.give_back();
                     work(load);
-                    turns += 1;
                 }
-                turns
             }
         }),
-    };
-    sample.nanos_each()
+    }
 }
 
-pub fn table() -> Table {
-    let loads = &[
-        Threads(1),
-        Tasks(1),
-        Threads(2),
-        Threads(8),
-        Tasks(2),
-        Tasks(64),
-        YieldingTasks(16),
-    ];
-    Table::new("wait queue", loads)
-        .column("segchan", measure::<WaitQueue>)
-        .column("event-listener", measure::<Event>)
+pub fn wait_queues(criterion: &mut Criterion) {
+    let group = &mut common::group(criterion, "wait-queue");
+    for &load in ALL_LOADS {
+        bench(group, "segchan", load, measure::<WaitQueue>);
+        bench(group, "event-listener", load, measure::<Event>);
+    }
 }
