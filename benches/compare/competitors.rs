@@ -30,6 +30,8 @@ const COMPETITORS: &[(&str, Entry)] = &[
     ("compat-async-channel", compat::async_channel::entry),
     #[cfg(feature = "compat")]
     ("compat-flume", compat::flume::entry),
+    #[cfg(feature = "compat")]
+    ("compat-futures-channel", compat::futures_channel::entry),
     #[cfg(all(feature = "compat", feature = "tokio"))]
     ("compat-tokio", compat::tokio_mpsc::entry),
     ("crossbeam", peers::crossbeam::entry),
@@ -38,6 +40,7 @@ const COMPETITORS: &[(&str, Entry)] = &[
     ("kanal", peers::kanal::entry),
     ("crossfire", peers::crossfire::entry),
     ("async-channel", peers::async_channel::entry),
+    ("futures-channel", peers::futures_channel::entry),
     ("tokio", peers::tokio_mpsc::entry),
     ("tachyonix", peers::tachyonix::entry),
     ("rapidfire", peers::rapidfire::entry),
@@ -60,6 +63,10 @@ pub const CHANNEL_PEERS: &[&str] = &[
     "tachyonix",
     "rapidfire",
 ];
+
+/// Peers that run only against their drop-in modules. futures-channel holds one more message for each
+/// sender, so its capacity is not comparable with the others'.
+pub const NAMESAKES_ONLY: &[&str] = &["futures-channel"];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     COMPETITORS.iter().map(|&(name, _)| name)

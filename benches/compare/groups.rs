@@ -52,7 +52,8 @@ fn compat(cells: &[Cell]) -> Vec<Cell> {
     let mut groups = Vec::new();
     for subject in competitors::names() {
         let is_namesake = |&peer: &&str| subject.strip_prefix("compat-") == Some(peer);
-        let Some(namesake) = CHANNEL_PEERS.iter().find(|peer| is_namesake(peer)) else {
+        let mut peers = CHANNEL_PEERS.iter().chain(competitors::NAMESAKES_ONLY);
+        let Some(namesake) = peers.find(|peer| is_namesake(peer)) else {
             continue;
         };
         let runs = |cell: &&Cell| competitors::find(namesake, cell).is_some();

@@ -253,3 +253,45 @@ macro_rules! tokio_api {
         }
     };
 }
+
+macro_rules! futures_channel_api {
+    ($module:ident, $api:path) => {
+        pub mod $module {
+            use futures::SinkExt;
+            use $api as api;
+            use $crate::adapters::namesakes::prelude::*;
+
+            pub fn entry(cell: &Cell) -> Option<Run> {
+                for_tasks::<Bounded, TokioOneshot>(cell)
+                    .or_else(|| for_tasks::<Unbounded, TokioOneshot>(cell))
+            }
+
+            channel! {
+                Bounded: api::Sender<T>, api::Receiver<T>;
+                supports: |cell| cell.consumers == 1 && cell.capacity.is_some();
+                open: |capacity| api::channel(capacity.expect("a bound"));
+            }
+
+            suspending! {
+                Bounded;
+                // It flushes, and so waits until the message has left the sender's own slot.
+                send: |tx, value| tx.send(value);
+                recv: |rx| rx.recv();
+                try_recv: |rx| rx.try_recv().ok();
+            }
+
+            channel! {
+                Unbounded: api::UnboundedSender<T>, api::UnboundedReceiver<T>;
+                supports: |cell| cell.consumers == 1 && cell.capacity.is_none();
+                open: |_| api::unbounded();
+            }
+
+            suspending! {
+                Unbounded;
+                send: |tx, value| std::future::ready(tx.unbounded_send(value));
+                recv: |rx| rx.recv();
+                try_recv: |rx| rx.try_recv().ok();
+            }
+        }
+    };
+}

@@ -6,6 +6,7 @@ crossbeam_api!(crossbeam, ::crossbeam_channel);
 std_api!(std_mpsc, ::std::sync::mpsc);
 flume_api!(flume, ::flume);
 async_channel_api!(async_channel, ::async_channel);
+futures_channel_api!(futures_channel, ::futures::channel::mpsc);
 tokio_api!(tokio_mpsc, ::tokio::sync::mpsc);
 
 oneshot!(TokioOneshot, tokio::sync::oneshot);
