@@ -1,31 +1,31 @@
-//! Cache lines: keeping hot words on lines of their own, and fetching a line ahead of its use.
+//! Cache lines: preventing false sharing, and fetching a line ahead of its use.
 
 use std::mem::MaybeUninit;
 use std::ops::Deref;
 
-/// Enough unused bytes that 16-byte-aligned neighbours never share a pair of 64-byte lines, which is
-/// what x86 prefetches and some Arm cores move as one.
+/// Enough unused bytes that 16-byte-aligned neighbours never share a pair of 64-byte lines, which is what
+/// x86 prefetches and some Arm cores move as one.
 ///
-/// Aligning to the line would do the same, but would double the size of a channel and send its
-/// allocation down the allocator's slow path.
+/// crossbeam-utils' `CachePadded` prevents false sharing by aligning to 128 bytes instead, which sends a
+/// channel's allocation down the allocator's slow path.
 #[repr(align(16))]
-pub(crate) struct Gap(#[allow(dead_code)] MaybeUninit<[u8; 112]>);
+pub(crate) struct Padding(#[allow(dead_code)] MaybeUninit<[u8; 112]>);
 
-impl Gap {
+impl Padding {
     pub(crate) const NEW: Self = Self(MaybeUninit::uninit());
 }
 
-/// A value with a [`Gap`] before it.
+/// A value with [`Padding`] before it.
 #[repr(C)]
-pub(crate) struct Apart<T>(Gap, T);
+pub(crate) struct Padded<T>(Padding, T);
 
-impl<T> Apart<T> {
+impl<T> Padded<T> {
     pub(crate) const fn new(value: T) -> Self {
-        Self(Gap::NEW, value)
+        Self(Padding::NEW, value)
     }
 }
 
-impl<T> Deref for Apart<T> {
+impl<T> Deref for Padded<T> {
     type Target = T;
 
     #[inline]

@@ -56,11 +56,6 @@
 //! unsound.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
-// The core has a few hooks that only optional features use. The full build still finds dead code.
-#![cfg_attr(
-    not(all(feature = "compat", feature = "sync", feature = "tokio")),
-    allow(dead_code, unused_imports)
-)]
 // Under a model checker, spins have no steps and batches have one.
 #![cfg_attr(
     any(segchan_loom, segchan_shuttle),
@@ -70,14 +65,13 @@
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("segchan needs a target with 64-bit atomics");
 
-mod backoff;
 mod blocking_queue;
 mod cache;
 mod channel;
 mod error;
-mod finally;
-mod segment;
+mod select;
 mod sys;
+mod tuning;
 mod wait;
 
 #[cfg(feature = "collections")]
@@ -90,15 +84,16 @@ pub mod queue;
 pub mod sync;
 
 pub use blocking_queue::BlockingQueue;
-#[doc(hidden)]
-pub use channel::select::expansion as __expansion;
 pub use channel::{
-    IntoIter, Iter, OwnedPermit, Permit, Receiver, RecvStream, Select, SelectFuture, SendSink,
-    Sender, Stats, TryIter, WeakSender, bounded, unbounded,
+    IntoIter, Iter, OwnedPermit, Permit, Receiver, RecvStream, SendSink, Sender, Stats, TryIter,
+    WeakSender, bounded, unbounded,
 };
 pub use error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
+#[doc(hidden)]
+pub use select::expansion as __expansion;
+pub use select::{Select, SelectFuture};
 
 /// The snippets in the manual run as tests.
 #[cfg(all(doctest, feature = "tokio"))]

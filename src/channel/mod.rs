@@ -1,33 +1,53 @@
-//! The channels: safe handles over the shared state in [`raw`].
+//! The channels.
 //!
-//! Each verb that may wait is an operation in `raw`, such as `Sending` or `Receiving`. A handle's methods
-//! only choose who drives it: a task, a parked thread, or either against a clock. `docs/architecture.md`
-//! follows one message through.
+//! | Layer | Files | Job |
+//! |---|---|---|
+//! | handles | `sender`, `receiver`, `permit`, `send_many`, `recv_many`, `stream`, `sink`, `iter`, `status` | the public methods, in safe code |
+//! | operations | `send_op`, `recv_op`, `reserve_op`, `send_state` | one first try, then the wait loop |
+//! | the channel | `shared`, and its flavours `buffered` and `rendezvous` | calls that never wait, and whom they wake |
+//!
+//! A handle's method only chooses who drives an operation: a task, a parked thread, or either against a clock.
+//! `docs/architecture.md` follows one send through.
 
-mod batch;
+mod buffered;
 mod iter;
 mod permit;
-pub(crate) mod raw;
 mod receiver;
-pub(crate) mod select;
+mod recv_many;
+mod recv_op;
+mod rendezvous;
+mod reserve_op;
+mod send_many;
+mod send_op;
+mod send_state;
 mod sender;
+mod shared;
 mod sink;
+mod slot;
 mod status;
 mod stream;
 
+pub(crate) use buffered::Buffered;
 pub use iter::{IntoIter, Iter, TryIter};
 pub use permit::{OwnedPermit, Permit};
 pub use receiver::Receiver;
-pub use select::{Select, SelectFuture};
+pub(crate) use recv_op::{RecvOp, try_recv};
+pub(crate) use rendezvous::Rendezvous;
+use reserve_op::ReserveOp;
+pub(crate) use send_op::SendOp;
+pub(crate) use send_state::SendState;
 pub use sender::{Sender, WeakSender};
+use shared::Queues;
+pub(crate) use shared::{Channel, Reservation, Shared};
 pub use sink::SendSink;
+pub(crate) use slot::Slot;
 pub use status::Stats;
 #[cfg(feature = "compat")]
-pub(crate) use stream::Listener;
+pub(crate) use stream::BoxedRecv;
 pub use stream::RecvStream;
 
-use crate::sys::Arc;
-use raw::{Channel, Leftovers};
+/// A pinned operation inside a stream, sink or future that has to be `Unpin`.
+pub(crate) type Boxed<O> = std::pin::Pin<Box<O>>;
 
 /// Creates a channel that holds at most `capacity` messages.
 ///
@@ -38,7 +58,7 @@ use raw::{Channel, Leftovers};
 /// so any receiver can take it first, the sender included. Use two channels for a request and its reply.
 ///
 /// # Limits
-/// Whatever its capacity, a bounded channel counts as full at 2³⁸ messages, and refuses permits
+/// Whatever its capacity, a bounded channel counts as full at about 2³⁸ messages, and refuses permits
 /// beyond 1,048,575 at a time.
 ///
 /// ```
@@ -52,7 +72,7 @@ use raw::{Channel, Leftovers};
 #[doc(alias = "sync_channel", alias = "channel")]
 #[must_use]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    with_leftovers(Some(capacity), Leftovers::Drop)
+    handles(Channel::new(Some(capacity)))
 }
 
 /// Creates a channel that always has room, so that sending never waits.
@@ -68,14 +88,13 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 #[doc(alias = "unbounded_channel")]
 #[must_use]
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    with_leftovers(None, Leftovers::Drop)
+    handles(Channel::new(None))
 }
 
-pub(crate) fn with_leftovers<T>(
-    capacity: Option<usize>,
-    leftovers: Leftovers,
-) -> (Sender<T>, Receiver<T>) {
-    let channel = Arc::new(Channel::new(capacity, leftovers));
+/// The first sender and the first receiver of a new channel.
+#[inline]
+pub(crate) fn handles<T>(channel: Channel<T>) -> (Sender<T>, Receiver<T>) {
+    let channel = Shared::new(channel);
     (
         Sender {
             channel: channel.clone(),

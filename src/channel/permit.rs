@@ -3,11 +3,11 @@
 use std::fmt;
 use std::ops::Deref;
 
-use super::Sender;
-use super::raw::{Channel, Reservation, Reserving};
+use super::{Channel, Reservation, ReserveOp, Sender};
 use crate::error::{SendError, TrySendError};
+use crate::queue::Priority;
 use crate::sys::Arc;
-use crate::wait::{self, Interest};
+use crate::wait::{self, Kind};
 
 impl<T> Sender<T> {
     /// Reserves a slot if there is one, without waiting.
@@ -23,7 +23,7 @@ impl<T> Sender<T> {
     /// ```
     pub fn try_reserve(&self) -> Result<Permit<'_, T>, TrySendError<()>> {
         self.channel
-            .try_reserve(&mut false)
+            .try_reserve(Priority::Normal)
             .map(|reservation| self.permit(reservation))
     }
 
@@ -43,7 +43,7 @@ impl<T> Sender<T> {
     #[doc(alias = "reserve_owned")]
     pub fn reserve(&self) -> impl Future<Output = Result<Permit<'_, T>, SendError<()>>> {
         wait::suspend(
-            Reserving::new(&*self.channel, Interest::Consume),
+            ReserveOp::new(&*self.channel, Kind::Consume),
             |_, result| result.map(|reservation| self.permit(reservation)),
         )
     }

@@ -3,11 +3,11 @@
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use super::raw::{Channel, Receiving};
 use super::status::status_methods;
+use super::{Channel, RecvOp};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::sys::Arc;
-use crate::wait::{self, Interest, deadline_after};
+use crate::wait::{self, Deadline, Kind};
 
 /// The receiving end of a channel, for threads and tasks alike. Clone it for more receivers: each
 /// message goes to one of them. When the last one is dropped, the channel closes and the queued
@@ -48,7 +48,9 @@ impl<T> Receiver<T> {
     /// ```
     #[inline]
     pub fn poll(&self) -> Result<T, TryRecvError> {
-        self.channel.poll(true)
+        let mut slot = None;
+        let polled = self.channel.poll(&mut slot, true);
+        slot.ok_or_else(|| polled.err().unwrap_or(TryRecvError::Empty))
     }
 
     /// Another name for [`poll`](Self::poll).
@@ -58,7 +60,7 @@ impl<T> Receiver<T> {
     }
 
     /// Takes the oldest message, parking the thread until there is one. It fails once the channel is
-    /// closed and drained. In a task, use [`recv`](Self::recv).
+    /// closed and drained. In a task, use [`recv`](Self::recv): parking a worker can hang its runtime.
     ///
     /// ```
     /// let (tx, rx) = segchan::bounded(8);
@@ -69,7 +71,7 @@ impl<T> Receiver<T> {
     #[doc(alias = "blocking_recv", alias = "recv_blocking")]
     #[inline]
     pub fn take(&self) -> Result<T, RecvError> {
-        self.take_until(|| None).unwrap_or(Err(RecvError))
+        self.take_until(Deadline::Never).unwrap_or(Err(RecvError))
     }
 
     /// Like [`take`](Self::take), but gives up once `limit` has passed, and never before.
@@ -85,14 +87,14 @@ impl<T> Receiver<T> {
     /// ```
     #[inline]
     pub fn take_timeout(&self, limit: Duration) -> Result<T, RecvTimeoutError> {
-        timed(self.take_until(|| deadline_after(limit)))
+        timed(self.take_until(Deadline::After(limit)))
     }
 
     /// Like [`take`](Self::take), but gives up at `deadline`. One that has passed still tries once.
     #[doc(alias = "recv_deadline")]
     #[inline]
     pub fn take_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
-        timed(self.take_until(|| Some(deadline)))
+        timed(self.take_until(Deadline::At(deadline)))
     }
 
     /// Takes the oldest message, suspending the task until there is one. It fails once the channel is
@@ -117,7 +119,7 @@ impl<T> Receiver<T> {
     #[must_use = "`recv` is a future: await it, or call `take` to block the thread"]
     #[inline]
     pub fn recv(&self) -> impl Future<Output = Result<T, RecvError>> {
-        wait::suspend(self.receiving(), |receiving, ()| receiving.collect())
+        wait::suspend(self.recv_op(), |op, ()| op.collect())
     }
 
     /// Like [`recv`](Self::recv), but gives up once it has waited for `limit` on tokio's clock.
@@ -146,8 +148,8 @@ impl<T> Receiver<T> {
         &self,
         limit: Duration,
     ) -> impl Future<Output = Result<T, RecvTimeoutError>> {
-        wait::suspend_for(limit, self.receiving(), |receiving, done| {
-            timed(done.map(|()| receiving.collect()))
+        wait::suspend_for(limit, self.recv_op(), |op, done| {
+            timed(done.map(|()| op.collect()))
         })
     }
 
@@ -158,28 +160,22 @@ impl<T> Receiver<T> {
     }
 
     #[inline]
-    pub(super) fn receiving(&self) -> Receiving<T, &Channel<T>> {
-        Receiving::new(&self.channel, Interest::Consume)
+    pub(super) fn recv_op(&self) -> RecvOp<T, &Channel<T>> {
+        RecvOp::new(&self.channel, Kind::Consume)
     }
 
     #[inline(always)]
-    fn take_until(
-        &self,
-        deadline: impl FnOnce() -> Option<Instant>,
-    ) -> Option<Result<T, RecvError>> {
-        // A rendezvous has no fast path: it tries and links in one step.
-        if let Some(buffered) = self.channel.buffered() {
-            if let Some(value) = buffered.poll_paced() {
-                return Some(Ok(value));
-            }
+    fn take_until(&self, deadline: Deadline) -> Option<Result<T, RecvError>> {
+        match self.channel.take_before_waiting() {
+            Some(value) => Some(Ok(value)),
+            None => self.wait_to_take(deadline),
         }
-        self.wait_to_take(deadline())
     }
 
     #[inline(never)]
-    fn wait_to_take(&self, deadline: Option<Instant>) -> Option<Result<T, RecvError>> {
-        let mut receiving = pin!(self.receiving());
-        wait::block_on(receiving.as_mut(), deadline).map(|()| receiving.collect())
+    fn wait_to_take(&self, deadline: Deadline) -> Option<Result<T, RecvError>> {
+        let mut op = pin!(self.recv_op());
+        wait::block_on(op.as_mut(), deadline).map(|()| op.collect())
     }
 }
 
@@ -205,7 +201,7 @@ impl<T> Clone for Receiver<T> {
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
         if self.channel.receivers.remove() {
-            self.channel.abandon();
+            self.channel.disconnect_receivers();
         }
     }
 }

@@ -4,11 +4,12 @@ use std::fmt;
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use super::raw::{Channel, Sending};
 use super::status::status_methods;
+use super::{Channel, SendOp};
 use crate::error::{SendError, SendTimeoutError, TrySendError};
+use crate::queue::Priority;
 use crate::sys::Arc;
-use crate::wait::{self, deadline_after};
+use crate::wait::{self, Deadline};
 
 /// The sending end of a channel, for threads and tasks alike. Clone it for more senders; when the last
 /// one is dropped, the channel closes.
@@ -21,15 +22,10 @@ use crate::wait::{self, deadline_after};
 /// | permit | [`try_reserve`](Self::try_reserve) | | [`reserve`](Self::reserve) |
 /// | evicting | [`force_offer`](Self::force_offer) | | |
 ///
-/// # Permits in flight
-/// A send on a permit, and so a `select!` send arm or a sink's, fills two slots for the few
-/// instructions between its claim and its release. Meanwhile [`offer`](Self::offer) can say `Full`, and
-/// [`force_offer`](Self::force_offer) can evict, one short of the capacity for each such send.
-///
 /// # Fairness
 /// Waiting senders are woken in order of arrival. A running sender may take the slot first; the sleeper
-/// then keeps its place at the front. After 32 wake-ups that found no room it is granted the next free
-/// slot, so it cannot starve. Seven senders can hold such a grant at once, and more take turns.
+/// then keeps its place at the front. If that happens once 8 messages have gone ahead of it, it reserves
+/// the next free slot, so it cannot starve. A future that is kept but no longer polled keeps that slot.
 ///
 /// At capacity 0 a permit needs a waiting receiver, and a receiver waits only when no sender with a value
 /// does. So [`reserve`](Self::reserve) waits for as long as such senders keep the receivers busy.
@@ -55,7 +51,7 @@ impl<T> Sender<T> {
     pub fn offer(&self, value: T) -> Result<(), TrySendError<T>> {
         let mut slot = Some(value);
         self.channel
-            .offer(&mut slot)
+            .offer(&mut slot, Priority::Normal)
             .map_err(|refusal| refusal.with(unsent(&mut slot)))
     }
 
@@ -96,7 +92,9 @@ impl<T> Sender<T> {
     #[inline]
     pub fn put(&self, value: T) -> Result<(), SendError<T>> {
         let mut slot = Some(value);
-        if self.offer_buffered(&mut slot) || self.wait_to_put(&mut slot, None).is_ok() {
+        if self.channel.offer_before_waiting(&mut slot).is_ok()
+            || self.wait_to_put(&mut slot, Deadline::Never).is_ok()
+        {
             return Ok(());
         }
         Err(SendError(unsent(&mut slot)))
@@ -115,19 +113,20 @@ impl<T> Sender<T> {
     /// ```
     #[inline]
     pub fn put_timeout(&self, value: T, limit: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.put_until(&mut Some(value), || deadline_after(limit))
+        self.put_until(&mut Some(value), Deadline::After(limit))
     }
 
     /// Like [`put`](Self::put), but gives up at `deadline`. One that has passed still tries once.
     #[doc(alias = "send_deadline")]
     #[inline]
     pub fn put_deadline(&self, value: T, deadline: Instant) -> Result<(), SendTimeoutError<T>> {
-        self.put_until(&mut Some(value), || Some(deadline))
+        self.put_until(&mut Some(value), Deadline::At(deadline))
     }
 
     /// Sends `value`, suspending the task until there is room. It works on any executor.
     ///
-    /// Like any future, it does nothing until it is awaited. On a thread, use [`put`](Self::put).
+    /// Like any future, it does nothing until it is awaited, so `let _ = tx.send(v)` sends nothing. Clippy's
+    /// `let_underscore_future` finds that. On a thread, use [`put`](Self::put).
     ///
     /// # Cancel safety
     /// A future that is dropped before it completes has sent nothing, and drops the value. The exception
@@ -145,10 +144,9 @@ impl<T> Sender<T> {
     #[must_use = "`send` is a future: await it, or call `put` to block the thread"]
     #[inline]
     pub fn send(&self, value: T) -> impl Future<Output = Result<(), SendError<T>>> {
-        wait::suspend(
-            Sending::new(&*self.channel, Some(value)),
-            |sending, result| result.map_err(|_| SendError(sending.with_value(unsent))),
-        )
+        wait::suspend(SendOp::new(&*self.channel, Some(value)), |op, result| {
+            result.map_err(|_| SendError(op.with_value(unsent)))
+        })
     }
 
     /// Like [`send`](Self::send), but gives up once it has waited for `limit` on tokio's clock.
@@ -170,8 +168,8 @@ impl<T> Sender<T> {
     ) -> impl Future<Output = Result<(), SendTimeoutError<T>>> {
         wait::suspend_for(
             limit,
-            Sending::new(&*self.channel, Some(value)),
-            |sending, result| timed(result).map_err(|error| error.with(sending.with_value(unsent))),
+            SendOp::new(&*self.channel, Some(value)),
+            |op, result| timed(result).map_err(|error| error.with(op.with_value(unsent))),
         )
     }
 
@@ -190,24 +188,16 @@ impl<T> Sender<T> {
         }
     }
 
-    /// The fast path of the blocking calls. A rendezvous has none: it tries and links in one step.
-    #[inline(always)]
-    fn offer_buffered(&self, slot: &mut Option<T>) -> bool {
-        self.channel
-            .buffered()
-            .is_some_and(|buffered| buffered.offer_paced(slot).is_ok())
-    }
-
     #[inline]
     fn put_until(
         &self,
         slot: &mut Option<T>,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: Deadline,
     ) -> Result<(), SendTimeoutError<T>> {
-        if self.offer_buffered(slot) {
+        if self.channel.offer_before_waiting(slot).is_ok() {
             return Ok(());
         }
-        self.wait_to_put(slot, deadline())
+        self.wait_to_put(slot, deadline)
             .map_err(|error| error.with(unsent(slot)))
     }
 
@@ -215,12 +205,12 @@ impl<T> Sender<T> {
     fn wait_to_put(
         &self,
         slot: &mut Option<T>,
-        deadline: Option<Instant>,
+        deadline: Deadline,
     ) -> Result<(), SendTimeoutError<()>> {
-        let mut sending = pin!(Sending::new(&*self.channel, slot.take()));
-        let result = timed(wait::block_on(sending.as_mut(), deadline));
+        let mut op = pin!(SendOp::new(&*self.channel, slot.take()));
+        let result = timed(wait::block_on(op.as_mut(), deadline));
         if result.is_err() {
-            sending.with_value(|value| std::mem::swap(value, slot));
+            op.with_value(|value| std::mem::swap(value, slot));
         }
         result
     }

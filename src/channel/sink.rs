@@ -6,10 +6,11 @@ use std::task::{Context, Poll, ready};
 
 use futures_sink::Sink;
 
-use super::Sender;
-use super::raw::{Boxed, Reservation, Reserving, Shared};
+use super::{Boxed, Reservation, ReserveOp, Sender, Shared};
 use crate::error::{SendError, TrySendError};
-use crate::wait::{Budget, Caller, Interest, Operation};
+use crate::queue::Priority;
+use crate::tuning::Budget;
+use crate::wait::{Kind, Operation, WaitContext};
 
 impl<T> Sender<T> {
     /// This sender as a [`Sink`].
@@ -26,7 +27,7 @@ impl<T> Sender<T> {
     #[doc(alias = "PollSender")]
     pub fn into_sink(self) -> SendSink<T> {
         SendSink {
-            reserving: None,
+            reserve_op: None,
             reservation: None,
             sender: Some(self),
             budget: Budget::default(),
@@ -41,14 +42,15 @@ impl<T> Sender<T> {
 /// senders open.
 ///
 /// # Cancel safety
-/// Safe. A waiting sink that is kept but no longer polled does not use up the wake-ups of other senders.
-/// For the same reason it is never granted a slot, so senders that never pause can starve it.
+/// Safe. A waiting sink that is kept but no longer polled does not use up the wake-ups of other senders,
+/// unless it has been overtaken repeatedly. From then on it waits as a [`send`](Sender::send) does, so that it
+/// cannot starve, and may hold one slot.
 ///
 /// # Panics
 /// `start_send` panics on an open sink unless `poll_ready` has succeeded since the last one.
 #[must_use = "sinks do nothing unless polled"]
 pub struct SendSink<T> {
-    reserving: Boxed<Reserving<T, Shared<T>>>,
+    reserve_op: Option<Boxed<ReserveOp<T, Shared<T>>>>,
     reservation: Option<Reservation>,
     /// `None` once the sink is closed.
     sender: Option<Sender<T>>,
@@ -57,7 +59,7 @@ pub struct SendSink<T> {
 
 impl<T> SendSink<T> {
     fn shut(&mut self) {
-        self.reserving = None;
+        self.reserve_op = None;
         if let (Some(sender), Some(reservation)) = (self.sender.take(), self.reservation.take()) {
             drop(sender.permit(reservation));
         }
@@ -69,7 +71,7 @@ impl<T> Sink<T> for SendSink<T> {
 
     fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
         let Self {
-            reserving,
+            reserve_op,
             reservation,
             sender,
             budget,
@@ -77,18 +79,16 @@ impl<T> Sink<T> for SendSink<T> {
         let channel = &sender.as_ref().ok_or(SendError(()))?.channel;
         if reservation.is_none() {
             *reservation = Some(ready!(budget.poll(cx, |cx| {
-                if reserving.is_none() {
-                    match channel.try_reserve(&mut false) {
+                if reserve_op.is_none() {
+                    match channel.try_reserve(Priority::Normal) {
                         Err(TrySendError::Full(())) => {}
                         decided => return Poll::Ready(decided.map_err(|_| SendError(()))),
                     }
                 }
-                reserving
-                    .get_or_insert_with(|| {
-                        Box::pin(Reserving::new(channel.clone(), Interest::Observe))
-                    })
+                reserve_op
+                    .get_or_insert_with(|| Box::pin(ReserveOp::new(channel.clone(), Kind::Observe)))
                     .as_mut()
-                    .poll(&mut Caller::task(cx.waker()))
+                    .poll(WaitContext::Task(cx.waker()))
             }))?);
         }
         Poll::Ready(Ok(()))

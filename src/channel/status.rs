@@ -44,7 +44,7 @@ macro_rules! status_methods {
             /// # Cancel safety
             /// Safe: it changes nothing.
             pub fn closed(&self) -> impl Future<Output = ()> {
-                $crate::wait::suspend($crate::channel::raw::closed(&self.channel), |_, ()| ())
+                $crate::wait::suspend(self.channel.closed(), |_, ()| ())
             }
 
             /// The number of queued messages, which leaves permits out. It is always 0 at capacity 0.
@@ -55,7 +55,8 @@ macro_rules! status_methods {
 
             /// Whether no message is queued. It is always true at capacity 0.
             ///
-            /// After `false`, the only receiver's next `poll` does not say `Empty`.
+            /// After `false`, the only receiver's next `poll` does not say `Empty`, unless a
+            /// [`force_offer`](crate::Sender::force_offer) has evicted the message and has yet to send its own.
             pub fn is_empty(&self) -> bool {
                 self.channel.is_empty()
             }

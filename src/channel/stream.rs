@@ -7,10 +7,10 @@ use std::task::{Context, Poll};
 
 use futures_core::{FusedStream, Stream};
 
-use super::Receiver;
-use super::raw::{Boxed, Receiving, Shared};
+use super::{Boxed, Receiver, RecvOp, Shared};
 use crate::error::RecvError;
-use crate::wait::{Budget, Caller, Interest, Operation};
+use crate::tuning::Budget;
+use crate::wait::{Kind, Operation, WaitContext};
 
 impl<T> Receiver<T> {
     /// A stream of the messages, which ends when the channel is closed and drained.
@@ -44,7 +44,7 @@ impl<T> Receiver<T> {
 /// first other receiver, so for a large pool of workers prefer [`Receiver::recv`].
 #[must_use = "streams do nothing unless polled"]
 pub struct RecvStream<'a, T> {
-    listener: Listener<T>,
+    recv: BoxedRecv<T>,
     channel: Shared<T>,
     budget: Budget,
     ended: bool,
@@ -56,7 +56,7 @@ pub struct RecvStream<'a, T> {
 impl<T> RecvStream<'_, T> {
     fn new(channel: Shared<T>, owned: Option<Receiver<T>>) -> Self {
         Self {
-            listener: Listener::default(),
+            recv: BoxedRecv::default(),
             channel,
             budget: Budget::default(),
             ended: false,
@@ -72,14 +72,14 @@ impl<T> Stream for RecvStream<'_, T> {
     #[inline]
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let Self {
-            listener,
+            recv,
             channel,
             budget,
             ended,
             ..
         } = self.get_mut();
         budget
-            .poll(cx, |cx| listener.poll(channel, Interest::Observe, cx))
+            .poll(cx, |cx| recv.poll(channel, Kind::Observe, cx))
             .map(|result| {
                 *ended = result.is_err();
                 result.ok()
@@ -100,32 +100,30 @@ impl<T> fmt::Debug for RecvStream<'_, T> {
 }
 
 /// A receive for callers that are `Unpin`. It is boxed when it first has to wait, and used again after.
-pub(crate) struct Listener<T>(Boxed<Receiving<T, Shared<T>>>);
+pub(crate) struct BoxedRecv<T>(Option<Boxed<RecvOp<T, Shared<T>>>>);
 
-impl<T> Default for Listener<T> {
+impl<T> Default for BoxedRecv<T> {
     fn default() -> Self {
         Self(None)
     }
 }
 
-impl<T> Listener<T> {
-    /// Receives from `channel`, which like `interest` is the same each time.
+impl<T> BoxedRecv<T> {
+    /// Receives from `channel`, which like `kind` is the same each time.
     #[inline]
     pub(crate) fn poll(
         &mut self,
         channel: &Shared<T>,
-        interest: Interest,
+        kind: Kind,
         cx: &mut Context<'_>,
     ) -> Poll<Result<T, RecvError>> {
-        if let (None, Some(buffered)) = (&self.0, channel.buffered()) {
-            if let Some(value) = buffered.poll_paced() {
+        if self.0.is_none() {
+            if let Some(value) = channel.take_before_waiting() {
                 return Poll::Ready(Ok(value));
             }
         }
-        let receiving = self
-            .0
-            .get_or_insert_with(|| Box::pin(Receiving::new(channel.clone(), interest)));
-        let polled = receiving.as_mut().poll(&mut Caller::task(cx.waker()));
-        polled.map(|()| receiving.as_mut().collect())
+        let op = (self.0).get_or_insert_with(|| Box::pin(RecvOp::new(channel.clone(), kind)));
+        let polled = op.as_mut().poll(WaitContext::Task(cx.waker()));
+        polled.map(|()| op.as_mut().collect())
     }
 }

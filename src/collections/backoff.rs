@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::backoff::pause;
 use crate::sys::{self, MODEL, thread};
+use crate::tuning::pause;
 
 /// How long a [`LazyList`](super::LazyList) or [`MichaelList`](super::MichaelList) stands aside
 /// after losing a race. A call that meets no contention never backs off.

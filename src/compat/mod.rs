@@ -6,9 +6,13 @@
 //! [`Receiver`](crate::Receiver), and a program can move over piece by piece.
 //!
 #![doc = include_str!("../../docs/migration.md")]
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
+#[allow(unsafe_code)]
+mod internal;
 mod shared;
+
+pub(crate) use internal::{DropPolicy, Hook};
 
 pub mod async_channel;
 pub mod crossbeam_channel;

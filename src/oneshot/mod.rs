@@ -14,16 +14,16 @@
 mod slot;
 
 use std::fmt::{self, Debug, Formatter};
-use std::future::poll_fn;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_core::FusedFuture;
 
 use crate::error::{RecvError, RecvTimeoutError, SendError, TryRecvError};
-use crate::wait::{Budget, Caller, Operation, Until, block_on, deadline_after};
+use crate::tuning::Budget;
+use crate::wait::{self, Deadline, Operation, Until, WaitContext, block_on};
 
 /// Creates a channel for one value.
 #[inline]
@@ -78,10 +78,7 @@ impl<T> Sender<T> {
     #[doc(alias = "cancellation")]
     pub async fn closed(&self) {
         let closed = || self.is_closed().then_some(());
-        let mut until = pin!(Until::new(self.writer.watchers(), closed));
-        let mut budget = Budget::default();
-        poll_fn(|cx| budget.poll(cx, |cx| until.as_mut().poll(&mut Caller::task(cx.waker()))))
-            .await;
+        wait::suspend(Until::new(self.writer.watchers(), closed), |_, ()| ()).await;
     }
 }
 
@@ -112,7 +109,7 @@ impl<T> Receiver<T> {
     /// Fails if the sender is dropped unused, or if the value has been received already.
     #[doc(alias = "blocking_recv", alias = "recv")]
     pub fn take(mut self) -> Result<T, RecvError> {
-        let outcome = block_on(Pin::new(&mut self.reader), None);
+        let outcome = block_on(Pin::new(&mut self.reader), Deadline::Never);
         outcome.flatten().ok_or(RecvError)
     }
 
@@ -133,7 +130,7 @@ impl<T> Receiver<T> {
     /// assert_eq!(answer.take_timeout(limit), Ok(1));
     /// ```
     pub fn take_timeout(&mut self, limit: Duration) -> Result<T, RecvTimeoutError> {
-        block_on(Pin::new(&mut self.reader), deadline_after(limit))
+        block_on(Pin::new(&mut self.reader), Deadline::After(limit))
             .ok_or(RecvTimeoutError::Timeout)?
             .ok_or(RecvTimeoutError::Closed)
     }
@@ -155,16 +152,17 @@ impl<T> Operation for slot::Reader<T> {
     type Output = Option<T>;
 
     #[inline]
-    fn poll(mut self: Pin<&mut Self>, caller: &mut Caller<'_>) -> Poll<Option<T>> {
+    fn poll(mut self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Option<T>> {
+        let mut spin = cx.spin();
         loop {
             if let ready @ Poll::Ready(_) = self.try_take() {
                 return ready;
             }
             // A task does not spin: it may well be keeping the sender from running.
-            let patience = self.patience().filter(|_| caller.is_thread());
-            if !patience.is_some_and(|patience| caller.spin(patience, || 0)) {
-                return self.take_or_wake(caller.waker());
+            if !spin.has_time(self.spin().filter(|_| cx.is_thread())) {
+                return self.take_or_wake(cx.waker());
             }
+            spin.pause(1, || 0);
         }
     }
 
@@ -183,7 +181,7 @@ impl<T> Future for Receiver<T> {
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let Self { reader, budget } = self.get_mut();
-        let poll = |cx: &mut Context<'_>| Pin::new(reader).poll(&mut Caller::task(cx.waker()));
+        let poll = |cx: &mut Context<'_>| Pin::new(reader).poll(WaitContext::Task(cx.waker()));
         budget.poll(cx, poll).map(|value| value.ok_or(RecvError))
     }
 }

@@ -34,7 +34,8 @@ use std::task::{Poll, Waker};
 use crate::sys::UnsafeCell;
 use crate::sys::atomic::AtomicU8;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
-use crate::wait::{Patience, WaitQueue};
+use crate::tuning::AdaptiveSpin;
+use crate::wait::WaitQueue;
 
 /// The receiver has stored a waker.
 const WAITING: u8 = 1;
@@ -254,8 +255,8 @@ impl<T> Reader<T> {
 
     /// What a thread consults before it spins. Nothing is learnt from one reply, so it borrows the
     /// watchers' record and saves the space.
-    pub(super) fn patience(&self) -> Option<&Patience> {
-        Some(self.slot()?.watchers.patience())
+    pub(super) fn spin(&self) -> Option<&AdaptiveSpin> {
+        Some(self.slot()?.watchers.spin())
     }
 
     pub(super) fn has_left(&self) -> bool {

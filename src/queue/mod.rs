@@ -5,7 +5,7 @@
 //! | Queue | A position is claimed by | Also carries |
 //! |---|---|---|
 //! | [`UnrolledQueue`] | compare-and-swap, which can refuse | [`bounded`](crate::bounded) channels |
-//! | [`FaaQueue`] | fetch-and-add, at which no rival can make it fail | [`unbounded`](crate::unbounded) channels |
+//! | [`FaaQueue`] | fetch-and-add, which contention cannot make fail | [`unbounded`](crate::unbounded) channels |
 //! | `MichaelScottQueue` (feature `collections`) | linking a node for each value | nothing: it is the baseline |
 //!
 //! As published, the unrolled queue (Akishev) and the fetch-and-add queue (Morrison and Afek) hold
@@ -14,9 +14,12 @@
 //! how a position is claimed.
 
 mod fifo;
+mod segment;
 mod segmented;
 
 #[cfg(feature = "collections")]
 pub use crate::collections::michael_scott::MichaelScottQueue;
-pub(crate) use fifo::{Fifo, MOST_PERMITS};
+pub(crate) use fifo::{Fifo, PollMode, Polled, Priority};
+#[cfg(all(feature = "compat", feature = "tokio"))]
+pub(crate) use fifo::{MAX_MESSAGES, MAX_PERMITS};
 pub use segmented::{FaaQueue, UnrolledQueue};

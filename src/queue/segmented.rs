@@ -1,15 +1,16 @@
-//! The two public faces of [`Fifo`].
+//! The two public queues, each a [`Fifo`] with one claim policy.
 
 use std::fmt;
 
-use super::Fifo;
-use crate::segment::Sizing;
+use super::segment::Segments;
+use super::{Fifo, PollMode, Priority};
+use crate::tuning::Sizing;
 
 macro_rules! segmented_queue {
     ($(#[$doc:meta])* $name:ident, $make:expr) => {
         $(#[$doc])*
         ///
-        /// Segments start at a few cells and grow with use. They are recycled, so a steady load does
+        /// Segments start at a few cells and follow the backlog. They are recycled, so a steady load does
         /// not allocate, and freed after a burst.
         ///
         /// ```
@@ -25,7 +26,7 @@ macro_rules! segmented_queue {
         impl<T> $name<T> {
             /// An empty queue.
             pub fn new() -> Self {
-                Self($make(Sizing::growing::<T>(usize::MAX)))
+                Self($make(Segments::<T>::adaptive_sizing(usize::MAX)))
             }
 
             /// An empty queue whose segments all have one length: `cells`, rounded up to a power of
@@ -42,13 +43,16 @@ macro_rules! segmented_queue {
             /// Adds `value` at the back.
             #[inline]
             pub fn offer(&self, value: T) {
-                self.0.offer(&mut Some(value), &mut false).expect("the queue holds 2^38 values");
+                let offered = self.0.offer(&mut Some(value), Priority::Normal);
+                offered.expect("the queue holds 2^38 values");
             }
 
             /// Removes the oldest value.
             #[inline]
             pub fn poll(&self) -> Option<T> {
-                self.0.poll(&mut 0).ok()
+                let mut slot = None;
+                self.0.poll(&mut slot, PollMode::Immediate);
+                slot
             }
 
             /// A copy of the oldest value. `Clone` is not enough, because a consumer may take the
@@ -95,6 +99,6 @@ segmented_queue! {
 
 segmented_queue! {
     /// A lock-free queue of linked arrays, whose positions are claimed by fetch-and-add, so that
-    /// rivals do not make each other retry.
+    /// threads do not make each other retry.
     FaaQueue, Fifo::by_faa
 }

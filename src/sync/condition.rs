@@ -14,8 +14,11 @@ use super::drive::{park, park_timeout, suspend};
 use super::permits::Permits;
 use super::{Mutex, MutexGuard};
 use crate::sys::const_fn;
+use crate::tuning::AdaptiveSpin;
 use crate::wait::permits::{Acquire, Policy};
-use crate::wait::{Caller, Entry, Interest, Node, Operation, State, WaitQueue};
+use crate::wait::{
+    Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, WaitQueue, Waiter,
+};
 
 /// Lets the holder of a [`Mutex`] give it up until another says that the value has changed.
 ///
@@ -107,87 +110,98 @@ impl Debug for Condition {
     }
 }
 
-/// One wait. `node` and `relock` are pinned with the whole.
+/// One wait. `waiter` and `relock` are pinned with the whole.
 struct Wait<'q, 'a, T: ?Sized> {
     queue: &'q WaitQueue,
-    /// Linked in no queue but `queue`. It stays `Notified` until the mutex is held again.
-    node: Node<Entry>,
+    waiter: Waiter,
+    unlock: Unlock<'a, T>,
+    /// It has been notified, and has yet to hold the mutex again.
+    has_signal: bool,
     mutex: &'a Mutex<T>,
-    /// Held until the node is linked.
-    guard: Option<MutexGuard<'a, T>>,
     relock: Acquire<&'a Permits>,
 }
 
 // SAFETY: nothing can be reached through `&Wait`.
 unsafe impl<T: ?Sized> Sync for Wait<'_, '_, T> {}
 
+/// The first two steps. The try that follows linking unlocks the mutex, and a try succeeds once notified.
+struct Unlock<'a, T: ?Sized>(Option<MutexGuard<'a, T>>);
+
+impl<T: ?Sized> TryOp for Unlock<'_, T> {
+    type Output = ();
+
+    fn attempt(&mut self, _: &WaitEntry, state: State) -> Option<()> {
+        self.0 = None;
+        (state == State::Notified).then_some(())
+    }
+
+    fn request(&mut self) -> Request {
+        Request::new(Kind::Consume)
+    }
+
+    fn spin(&self) -> Option<&AdaptiveSpin> {
+        None
+    }
+}
+
 impl<'q, 'a, T: ?Sized> Wait<'q, 'a, T> {
     fn new(queue: &'q WaitQueue, guard: MutexGuard<'a, T>) -> Self {
         Self {
             queue,
-            node: Node::new(Entry::new(Interest::Consume)),
+            waiter: Waiter::default(),
+            has_signal: false,
             mutex: guard.mutex,
             relock: guard.mutex.permit.operation(1, Policy::Barging),
-            guard: Some(guard),
+            unlock: Unlock(Some(guard)),
         }
-    }
-
-    fn relock(self: Pin<&mut Self>) -> Pin<&mut Acquire<&'a Permits>> {
-        // SAFETY: the field is never moved.
-        unsafe { self.map_unchecked_mut(|this| &mut this.relock) }
     }
 
     /// Uses up the signal.
     ///
     /// # Safety
-    /// The node has been notified, and `relock` has succeeded.
-    unsafe fn finish(&self) -> MutexGuard<'a, T> {
-        // SAFETY: the node is linked in no other queue, and `relock` took the permit.
-        unsafe {
-            let _signal = self.queue.leave(&self.node);
-            self.mutex.guard()
-        }
+    /// `relock` has succeeded.
+    unsafe fn finish(&mut self) -> MutexGuard<'a, T> {
+        self.has_signal = false;
+        // SAFETY: `relock` has taken the permit.
+        unsafe { self.mutex.guard() }
     }
 }
 
 impl<'a, T: ?Sized> Operation for Wait<'_, 'a, T> {
     type Output = MutexGuard<'a, T>;
 
-    fn poll(mut self: Pin<&mut Self>, caller: &mut Caller<'_>) -> Poll<Self::Output> {
-        // SAFETY: only the guard is moved.
-        let guard = unsafe { self.as_mut().get_unchecked_mut() }.guard.take();
-        let (queue, node) = (self.queue, &self.node);
-        if let Some(guard) = guard {
-            // SAFETY: the node is pinned, has never been linked, and leaves the queue in `drop`.
-            unsafe { queue.join(node, Interest::Consume, caller.waker().clone()) };
-            drop(guard);
-        } else if node.state() == State::Linked && !node.will_wake(caller.waker()) {
-            // SAFETY: the node is linked in no other queue.
-            unsafe { queue.rewake(node, caller.waker().clone()) };
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output> {
+        // SAFETY: neither pinned field is moved. The waiter waits only in `queue`, and is cancelled in `drop`.
+        unsafe {
+            let this = self.get_unchecked_mut();
+            if !this.has_signal {
+                ready!(this.waiter.wait(this.queue, &mut this.unlock, cx));
+                this.has_signal = true;
+            }
+            ready!(Pin::new_unchecked(&mut this.relock).poll(cx));
+            Poll::Ready(this.finish())
         }
-        if node.state() != State::Notified {
-            return Poll::Pending;
-        }
-        ready!(self.as_mut().relock().poll(caller));
-        // SAFETY: both have just been seen.
-        Poll::Ready(unsafe { self.finish() })
     }
 
-    fn give_up(mut self: Pin<&mut Self>) -> Option<Self::Output> {
-        if self.node.state() != State::Notified {
-            return None;
+    fn give_up(self: Pin<&mut Self>) -> Option<Self::Output> {
+        // SAFETY: as in `poll`. A waiter that has been unlinked may be dropped.
+        unsafe {
+            let this = self.get_unchecked_mut();
+            this.has_signal |= this.waiter.unlink(this.queue) == State::Notified;
+            this.waiter = Waiter::default();
+            if !this.has_signal {
+                return None;
+            }
+            Pin::new_unchecked(&mut this.relock).give_up()?;
+            Some(this.finish())
         }
-        self.as_mut().relock().give_up()?;
-        // SAFETY: both have just been seen.
-        Some(unsafe { self.finish() })
     }
 }
 
 impl<T: ?Sized> Drop for Wait<'_, '_, T> {
     fn drop(&mut self) {
-        // SAFETY: the node is linked in no other queue.
-        if unsafe { self.queue.leave(&self.node) } {
-            self.queue.notify(1);
-        }
+        // SAFETY: the waiter waits only in `queue`.
+        unsafe { self.waiter.cancel(self.queue) };
+        self.queue.notify(self.has_signal.into());
     }
 }

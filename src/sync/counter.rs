@@ -14,12 +14,12 @@ use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{self, thread_local};
 
-const MOST_SHARDS: u32 = 128;
+const MAX_SHARDS: u32 = 128;
 
 thread_local! {
     /// The thread's shard in every counter, before masking. No destructor, so it stays usable while
     /// other thread-locals are being destroyed.
-    static SHARD: Cell<u32> = Cell::new(sys::random_below(MOST_SHARDS));
+    static SHARD: Cell<u32> = Cell::new(sys::random_below(MAX_SHARDS));
 }
 
 /// Two cache lines, because processors fetch them in pairs.
@@ -53,7 +53,7 @@ fn shard_count() -> usize {
     static COUNT: OnceLock<usize> = OnceLock::new();
     *COUNT.get_or_init(|| {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
-        (2 * cores).min(MOST_SHARDS as usize).next_power_of_two()
+        (2 * cores).min(MAX_SHARDS as usize).next_power_of_two()
     })
 }
 
@@ -73,7 +73,7 @@ impl ShardedCounter {
             let Shard(shard) = &self.shards[index.get() as usize & (self.shards.len() - 1)];
             let seen = shard.load(Relaxed);
             if shard.fetch_add(amount, Relaxed) != seen {
-                index.set(index.get() ^ 1 ^ sys::random_below(MOST_SHARDS));
+                index.set(index.get() ^ 1 ^ sys::random_below(MAX_SHARDS));
             }
         });
     }

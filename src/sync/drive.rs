@@ -5,7 +5,8 @@ use std::pin::pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use crate::wait::{self, Budget, Operation, block_on, deadline_after};
+use crate::tuning::Budget;
+use crate::wait::{self, Deadline, Operation, block_on};
 
 /// Suspends the task until `operation` completes.
 #[inline]
@@ -35,10 +36,10 @@ pub(super) fn first_try<R>(
 
 /// Parks the thread until `operation` completes.
 pub(super) fn park<O: Operation>(operation: O) -> O::Output {
-    block_on(pin!(operation), None).expect("a wait without a deadline does not time out")
+    block_on(pin!(operation), Deadline::Never).expect("a wait without a deadline does not time out")
 }
 
 /// Parks the thread until `operation` completes or `limit` runs out.
 pub(super) fn park_timeout<O: Operation>(operation: O, limit: Duration) -> Option<O::Output> {
-    block_on(pin!(operation), deadline_after(limit))
+    block_on(pin!(operation), Deadline::After(limit))
 }

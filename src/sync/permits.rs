@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::drive::{first_try, park, park_timeout, suspend};
-use crate::backoff::Backoff;
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::SeqCst;
 use crate::sys::const_fn;
+use crate::tuning::Backoff;
 use crate::wait::permits::{Acquire, PermitQueue, Policy, Supply};
 
 /// Free permits and their waiters. It never closes, so every wait that ends has succeeded.
@@ -82,7 +82,6 @@ unsafe impl Supply for &Permits {
 
     #[inline]
     fn take(&self, least: usize, most: usize) -> usize {
-        let mut backoff = Backoff::default();
         loop {
             let free = self.free();
             if free < least {
@@ -94,7 +93,7 @@ unsafe impl Supply for &Permits {
                 .compare_exchange(free, free - taken, SeqCst, SeqCst)
             {
                 Ok(_) => return taken,
-                Err(_) => backoff.after_race(),
+                Err(_) => Backoff::after_race(),
             }
         }
     }

@@ -41,24 +41,29 @@ impl<T: ?Sized> UnsafeCell<T> {
 
 std::thread_local! {
     // No destructor, so it stays usable while other thread-locals are being destroyed.
-    static SEED: Cell<u64> = const { Cell::new(0) };
+    /// The state of this thread's generator, or zero before its first use.
+    static RANDOM: Cell<u64> = const { Cell::new(0) };
 }
 
 /// A number that tells this thread from every other running thread. Never zero.
 #[inline]
 pub(crate) fn thread_tag() -> usize {
-    SEED.with(|seed| std::ptr::from_ref(seed).addr())
+    RANDOM.with(|state| std::ptr::from_ref(state).addr())
 }
 
-/// A cheap pseudo-random number in `0..bound`, for fairness and back-off (SplitMix64's steps).
+/// A pseudo-random number in `0..bound`, for fairness and back-off. Threads are seeded by the order in which
+/// they first ask, so a program of one thread repeats itself from run to run.
 #[inline]
 pub(crate) fn random_below(bound: u32) -> u32 {
-    let state = SEED.get().wrapping_add(0x9e37_79b9_7f4a_7c15);
-    SEED.set(state);
-    let mut mixed = state ^ thread_tag() as u64;
-    mixed = (mixed ^ (mixed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    (((mixed >> 32) * u64::from(bound)) >> 32) as u32
+    // Relaxed: any order of the threads will do.
+    static THREADS: atomic::AtomicUsize = atomic::AtomicUsize::new(1);
+    let mut rng = fastrand::Rng::with_seed(match RANDOM.get() {
+        0 => THREADS.fetch_add(1, atomic::Ordering::Relaxed) as u64,
+        state => state,
+    });
+    let number = rng.u32(..bound);
+    RANDOM.set(rng.get_seed());
+    number
 }
 
 /// Yields, in a loop that only reads until another thread writes.

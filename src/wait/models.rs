@@ -1,105 +1,109 @@
-//! The orderings of the line and of the count of a crowd, one pair at a time.
+//! The orderings of the waiter list, one pair at a time.
 
 use std::task::Waker;
 
-use super::line::{Line, Serve};
+use super::waiter_list::WaiterList;
 use super::*;
 use crate::sys::atomic::AtomicBool;
-use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::litmus::{handshake, publishes, race};
 
-/// A queue and its waiters, which are boxed so that they stay where they are.
-struct Waiting(WaitQueue, Box<[Node<Entry>]>);
+/// A queue and entries for it, which are boxed so that they stay where they are.
+struct Waiting(WaitQueue, Box<[WaitEntry]>);
 
 impl Waiting {
-    fn new(count: usize) -> Self {
-        let node = |_| Node::new(Entry::new(Interest::Consume));
-        let this = Self(WaitQueue::new(), (0..count).map(node).collect());
-        for node in &this.1 {
-            // SAFETY: the node is new, and the queue is not used once the two are being dropped.
-            unsafe { this.0.join(node, Interest::Consume, Waker::noop().clone()) };
+    /// Two entries, of which the first `linked` are in the queue.
+    fn new(linked: usize) -> Self {
+        let this = Self(
+            WaitQueue::new(),
+            [WaitEntry::new(), WaitEntry::new()].into(),
+        );
+        (0..linked).for_each(|index| this.link(index));
+        this
+    }
+
+    fn link(&self, index: usize) {
+        // SAFETY: each entry is linked once, and the queue is not used once the two are being dropped.
+        unsafe {
+            self.1[index].prepare(Request::new(Kind::Consume), Some(Waker::noop().clone()));
+            self.0.link(&self.1[index]);
         }
-        this
-    }
-
-    fn one_underway() -> Self {
-        let this = Self::new(2);
-        this.0.notify(1);
-        this
     }
 }
 
-/// Releases nobody, and shows `look` how many wake-ups are owed.
-fn serve(mut look: impl FnMut(usize)) -> impl Serve<()> {
-    move |_: &mut List<()>, owed, _: &mut Wakers| look(owed)
+#[test]
+fn a_wake_up_comes_with_the_notifiers_change() {
+    let is_notified = |Waiting(queue, entries): &Waiting| {
+        queue.len();
+        entries[0].state() == State::Notified
+    };
+    publishes(|| Waiting::new(1), |it| it.0.notify(1), is_notified);
+    publishes(|| Waiting::new(2), |it| it.0.notify(1), is_notified);
 }
 
 #[test]
-fn a_wake_up_that_is_left_to_the_holder_comes_with_the_notifiers_change() {
-    publishes(
-        || Waiting::new(1),
-        |waiting| waiting.0.notify(1),
-        |Waiting(queue, nodes)| {
-            queue.len();
-            nodes[0].state() == State::Notified
-        },
-    );
-}
-
-#[test]
-fn the_holder_has_that_change_before_it_releases_the_waiter() {
+fn the_lock_holder_sees_the_change_of_a_notifier_that_left_it_a_wake_up() {
     race(
-        || {
-            let (line, node) = (Line::new(), Box::new(Node::new(())));
-            // SAFETY: the node is new, and stays where it is for as long as the line is used.
-            line.with_list(|list| unsafe { list.insert(&node, ()) }, serve(|_| ()));
-            (line, node, AtomicBool::new(false))
+        || (WaiterList::new(), AtomicBool::new(false)),
+        |(list, changed)| {
+            let mut locked = list.lock();
+            while let Err(still_locked) = locked.try_unlock() {
+                assert!(changed.load(Relaxed));
+                locked = still_locked;
+            }
         },
-        |(line, _, changed)| {
+        |(list, changed)| {
             changed.store(true, Relaxed);
-            line.notify(1, serve(|_| ()));
+            _ = list.notify(1);
         },
-        |(line, _, changed)| {
-            line.with_list(
-                |_| (),
-                serve(|owed| assert!(owed == 0 || changed.load(Relaxed))),
-            );
-        },
-        |(line, _, _), (), ()| assert!(line.has_waiters()),
+        |(list, _), (), ()| assert!(!list.has_waiters()),
     );
 }
 
 #[test]
-fn a_waiter_that_announces_itself_is_seen_before_it_looks() {
-    // The look is made under the lock, before the write that unlocks.
+fn linking_alone_or_under_the_lock_is_in_the_total_order() {
+    handshake(|| Waiting::new(0), |it| it.link(0), |it| it.0.has_waiters());
+    handshake(
+        WaiterList::new,
+        |list| std::mem::forget(list.lock()),
+        WaiterList::has_waiters,
+    );
+}
+
+/// The entry's fields are loom cells, so an access by two threads at once fails the model.
+#[test]
+fn a_single_waiter_that_leaves_or_changes_its_waker_races_safely_with_its_notifier() {
+    for leaves in [true, false] {
+        race(
+            || Waiting::new(1),
+            // SAFETY: this thread owns the entry, which is linked in this queue or released.
+            move |Waiting(queue, entries)| unsafe {
+                if leaves {
+                    queue.unlink(&entries[0]);
+                    assert_ne!(entries[0].state(), State::Linked);
+                    entries[0].prepare(Request::new(Kind::Observe), None);
+                } else {
+                    queue.update_waker(&entries[0], Waker::noop().clone());
+                }
+            },
+            |waiting| waiting.0.notify(1),
+            |Waiting(queue, entries), (), ()| {
+                assert_ne!(entries[0].state(), State::Linked);
+                assert!(!queue.has_waiters());
+            },
+        );
+    }
+}
+
+#[test]
+fn a_second_waiter_that_races_with_a_notifier_leaves_the_wake_up_to_the_first() {
     race(
-        || (Line::new(), Node::new(()), AtomicBool::new(false)),
-        |(line, node, changed)| {
-            let mut saw = false;
-            // SAFETY: the node is new, and stays where it is for as long as the line is used.
-            let link = |list: &mut List<()>| unsafe { list.insert(node, ()) };
-            line.announced(link, serve(|_| saw |= changed.load(SeqCst)));
-            saw
+        || Waiting::new(1),
+        |waiting| waiting.link(1),
+        |waiting| waiting.0.notify(1),
+        |Waiting(queue, entries), (), ()| {
+            assert_eq!(entries[0].state(), State::Notified);
+            assert_eq!((entries[1].state(), queue.len()), (State::Linked, 1));
         },
-        |(line, _, changed)| {
-            changed.store(true, SeqCst);
-            line.has_waiters()
-        },
-        |_, saw, notified| assert!(saw || notified),
-    );
-}
-
-#[test]
-fn no_notifier_counts_on_a_waiter_that_has_already_tried() {
-    handshake(
-        Waiting::one_underway,
-        // SAFETY: the node has been notified.
-        |Waiting(queue, nodes)| unsafe { queue.acknowledge(&nodes[0]) },
-        |waiting| waiting.0.underway() == 0,
-    );
-    handshake(
-        Waiting::one_underway,
-        |waiting| waiting.0.new_round(),
-        |waiting| waiting.0.underway() == 0,
     );
 }

@@ -6,34 +6,25 @@ use std::sync::Arc;
 use std::task::{Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
-use super::{Caller, Operation};
+use super::{Deadline, Operation, WaitContext};
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Acquire, Release};
 use crate::sys::{self, thread, thread_local};
+use crate::tuning::{self, ThreadRecord};
 
 /// Drives `operation` to its end. `None` means that `deadline` passed and a last try failed.
 pub(crate) fn block_on<O: Operation>(
     mut operation: Pin<&mut O>,
-    deadline: Option<Instant>,
+    deadline: Deadline,
 ) -> Option<O::Output> {
-    let parker = Parker::until(deadline);
-    let mut caller = Caller::thread(&parker);
-    while deadline.is_none_or(|at| sys::now() < at) {
-        if let Poll::Ready(output) = operation.as_mut().poll(&mut caller) {
+    let parker = Parker::new(deadline.start());
+    while !parker.deadline.has_passed() {
+        if let Poll::Ready(output) = operation.as_mut().poll(WaitContext::Thread(&parker)) {
             return Some(output);
         }
-        parker.park(&mut caller);
+        parker.park();
     }
     operation.give_up()
-}
-
-/// Parks the thread until `poll` is ready.
-pub(crate) fn block_until(mut poll: impl FnMut(&mut Caller<'_>) -> Poll<()>) {
-    let parker = Parker::until(None);
-    let mut caller = Caller::thread(&parker);
-    while poll(&mut caller).is_pending() {
-        parker.park(&mut caller);
-    }
 }
 
 /// What a thread's waker points at.
@@ -46,6 +37,15 @@ struct Signal {
 }
 
 impl Signal {
+    fn with_waker() -> (Arc<Self>, Waker) {
+        let signal = Arc::new(Self {
+            woken_at: AtomicU64::new(0),
+            made: Instant::now(),
+            thread: thread::current(),
+        });
+        (signal.clone(), signal.into())
+    }
+
     /// Nanoseconds since the signal was made, and never zero. A model must be deterministic.
     fn clock(&self) -> u64 {
         if sys::MODEL {
@@ -66,6 +66,7 @@ impl Wake for Signal {
         // earlier wait could overwrite this one, and the thread would miss what it released.
         self.woken_at.swap(self.clock(), Release);
         self.thread.unpark();
+        tuning::note_unpark();
     }
 }
 
@@ -76,18 +77,24 @@ thread_local! {
     static SPARE: Cell<Option<(Arc<Signal>, Waker)>> = Cell::new(None);
 }
 
-/// The current thread's means of sleeping, for one wait.
-pub(super) struct Parker {
-    pub(super) deadline: Option<Instant>,
+/// The current thread's means of sleeping, for one call.
+pub(crate) struct Parker {
+    deadline: Deadline,
+    pub(super) record: ThreadRecord,
     /// Fetched only when spinning has failed.
     signal: OnceCell<(Arc<Signal>, Waker)>,
 }
 
 impl Parker {
     #[inline]
-    fn until(deadline: Option<Instant>) -> Self {
+    fn new(deadline: Deadline) -> Self {
+        let spin_until = match deadline {
+            Deadline::At(at) => Some(at),
+            _ => None,
+        };
         Self {
             deadline,
+            record: ThreadRecord::new(spin_until),
             signal: OnceCell::new(),
         }
     }
@@ -97,23 +104,19 @@ impl Parker {
     }
 
     /// Returns when the deadline has passed or the waker has been woken, perhaps for an earlier wait.
-    fn park(&self, caller: &mut Caller<'_>) {
+    fn park(&self) {
         let signal = &self.signal().0;
         let parked_at = signal.clock();
         loop {
             // Acquire: pairs with the swap in `wake_by_ref`.
             let woken_at = signal.woken_at.swap(0, Acquire);
             if woken_at != 0 {
-                return caller
-                    .spin
-                    .woke(Duration::from_nanos(woken_at.saturating_sub(parked_at)));
+                let slept = Duration::from_nanos(woken_at.saturating_sub(parked_at));
+                return self.record.slept(slept);
             }
-            match self
-                .deadline
-                .map(|at| at.saturating_duration_since(sys::now()))
-            {
+            match self.deadline.remaining() {
                 None => thread::park(),
-                Some(left) if left.is_zero() => return,
+                Some(Duration::ZERO) => return,
                 Some(left) => thread::park_timeout(left),
             }
         }
@@ -121,18 +124,8 @@ impl Parker {
 
     fn signal(&self) -> &(Arc<Signal>, Waker) {
         self.signal.get_or_init(|| {
-            SPARE
-                .try_with(Cell::take)
-                .ok()
-                .flatten()
-                .unwrap_or_else(|| {
-                    let signal = Arc::new(Signal {
-                        woken_at: AtomicU64::new(0),
-                        made: Instant::now(),
-                        thread: thread::current(),
-                    });
-                    (signal.clone(), signal.into())
-                })
+            let spare = SPARE.try_with(Cell::take).ok().flatten();
+            spare.unwrap_or_else(Signal::with_waker)
         })
     }
 }

@@ -5,7 +5,8 @@ use std::task::{Context, Poll};
 
 use pin_project_lite::pin_project;
 
-use super::{Budget, Caller, Operation};
+use super::{Operation, WaitContext};
+use crate::tuning::Budget;
 
 pin_project! {
     /// An operation as a future, whose output is what `finish` makes of the operation's.
@@ -41,59 +42,8 @@ impl<O: Operation, R, F: FnMut(Pin<&mut O>, O::Output) -> R> Future for Suspend<
             .poll(
                 cx,
                 #[cfg_attr(not(debug_assertions), inline(always))]
-                |cx| this.operation.as_mut().poll(&mut Caller::task(cx.waker())),
+                |cx| this.operation.as_mut().poll(WaitContext::Task(cx.waker())),
             )
             .map(|output| (this.finish)(this.operation, output))
-    }
-}
-
-#[cfg(feature = "tokio")]
-pub(crate) use timed::suspend_for;
-
-#[cfg(feature = "tokio")]
-mod timed {
-    use std::time::Duration;
-
-    use super::*;
-    use crate::wait::Timer;
-
-    pin_project! {
-        /// Like [`Suspend`], but `finish` gets `None` if the time runs out.
-        pub(crate) struct SuspendFor<O, F> {
-            #[pin]
-            operation: O,
-            #[pin]
-            timer: Timer,
-            finish: F,
-            budget: Budget,
-        }
-    }
-
-    #[inline]
-    pub(crate) fn suspend_for<O: Operation, R, F>(
-        limit: Duration,
-        operation: O,
-        finish: F,
-    ) -> SuspendFor<O, F>
-    where
-        F: FnMut(Pin<&mut O>, Option<O::Output>) -> R,
-    {
-        SuspendFor {
-            operation,
-            timer: Timer::new(limit),
-            finish,
-            budget: Budget::default(),
-        }
-    }
-
-    impl<O: Operation, R, F: FnMut(Pin<&mut O>, Option<O::Output>) -> R> Future for SuspendFor<O, F> {
-        type Output = R;
-
-        fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<R> {
-            let mut this = self.project();
-            this.budget
-                .poll(cx, |cx| this.timer.poll(cx, this.operation.as_mut()))
-                .map(|output| (this.finish)(this.operation, output))
-        }
     }
 }

@@ -1,287 +1,206 @@
-//! The one acquire loop: try, enqueue, try again, sleep.
+//! The wait loop: try, link, try again, sleep.
 //!
-//! Two rules keep wake-ups from being lost. A notifier wakes one consuming waiter for each thing it
-//! made available, unless enough of a crowd are underway already (see [`WaitQueue`]). And a waiter that leaves without a try made after its wake-up passes it on:
-//! when it is dropped, and when it succeeds in the try that follows enqueueing.
+//! Three rules keep wake-ups from being lost.
+//!
+//! 1. A notifier wakes one waiter for each message or slot that it makes available.
+//! 2. A waiter tries again after it has linked its entry, so it cannot miss a change made just before.
+//! 3. A waiter that leaves with a wake-up that no try has followed forwards it to the next waiter.
+//!
+//! A waiter that is polled before its turn tries too. The wake-up may have gone to another future of the
+//! same task, which that task no longer polls.
 
-use std::pin::Pin;
-use std::task::Poll;
+use std::task::{Poll, Waker, ready};
 
-use super::{Caller, Entry, Interest, Node, Operation, State, WaitQueue};
+use super::{Request, State, WaitContext, WaitEntry};
+use crate::tuning::AdaptiveSpin;
 
-/// The state change that a waiter is after. Any `FnMut() -> Option<R>` is one.
-pub(crate) trait Condition {
+/// Somewhere to link an entry. For every method, the caller owns the entry and links it nowhere else.
+///
+/// # Safety
+/// Once `unlink` has returned or unwound, the list holds no pointer to the entry.
+pub(crate) unsafe trait WaitList {
+    /// Links a prepared entry. A list that can serve the request at once may release it instead.
+    ///
+    /// # Safety
+    /// The entry is `Idle`, and its request is one that this list serves. The entry and what the request
+    /// points at stay where they are until it has been released or unlinked.
+    unsafe fn link(&self, entry: &WaitEntry);
+
+    /// Gives a linked entry a new waker. It may be released meanwhile, so look at its state afterwards.
+    ///
+    /// # Safety
+    /// See above.
+    unsafe fn update_waker(&self, entry: &WaitEntry, waker: Waker);
+
+    /// Makes a linked entry `Idle`. One that has been released meanwhile stays `Notified` or `Matched`.
+    ///
+    /// # Safety
+    /// See above.
+    unsafe fn unlink(&self, entry: &WaitEntry);
+
+    /// Hands on whatever an entry held when its owner left in `state`: a wake-up, or permits.
+    ///
+    /// # Safety
+    /// See above. The entry is not linked.
+    unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State);
+}
+
+/// What a waiter is trying to do.
+pub(crate) trait TryOp {
     type Output;
 
-    /// Tries once, without waiting. Before it says `None` it must have read the state with `SeqCst`.
-    fn attempt(&mut self) -> Option<Self::Output>;
+    /// Whether a peer can serve only a waiter that is linked. If so, the waiter links first and then spins.
+    const SPINS_LINKED: bool = false;
+    /// The length of a spin between two tries.
+    const PAUSES_PER_TRY: u16 = 1;
 
-    /// A wake-up came to nothing.
+    /// Tries once, without waiting, for an entry that was just seen in `state`. Before it says `None`, it
+    /// must have read what it waits for with `SeqCst`, unless the list's `link` makes that try for it.
+    fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Self::Output>;
+
+    /// What to link the entry with.
+    fn request(&mut self) -> Request;
+
+    /// The record of whether spinning pays here, or `None` not to spin.
+    fn spin(&self) -> Option<&AdaptiveSpin>;
+
+    /// The try after a wake-up has failed, because another caller was quicker.
     fn overtaken(&mut self) {}
 
-    /// Whether the waiter has barred the others, and so must be woken before them. An attempt may end
-    /// that. It must then lose its place too, or it could use up a wake-up meant for one who bars it.
-    fn is_urgent(&self) -> bool {
-        false
-    }
-
-    /// How many operations the structure has carried out, if it keeps count. It tells a spinning
-    /// thread whether the time it yielded went to its peers.
+    /// How many operations the structure has carried out, if it keeps count. It tells a spinning thread
+    /// whether the time that it yielded went to its peers.
     fn progress(&self) -> u64 {
         0
     }
 }
 
-impl<R, F: FnMut() -> Option<R>> Condition for F {
-    type Output = R;
+/// The wait loop. It runs until a try succeeds or the caller has to sleep. With the output comes the state in
+/// which the entry was before that try. `has_tried` says that the caller has just made a try of its own.
+///
+/// # Safety
+/// The caller owns the entry, links it in no other list, and unlinks it before it moves or drops it. `op`
+/// makes requests that `list` serves.
+#[inline]
+pub(crate) unsafe fn wait<O: TryOp>(
+    entry: &WaitEntry,
+    list: &impl WaitList,
+    op: &mut O,
+    cx: WaitContext<'_>,
+    mut has_tried: bool,
+) -> Poll<(O::Output, State)> {
+    let mut spin = cx.spin();
+    let mut waker_is_current = false;
+    loop {
+        let state = entry.state();
+        if !std::mem::take(&mut has_tried) {
+            if let Some(output) = op.attempt(entry, state) {
+                spin.succeeded(op.spin());
+                return Poll::Ready((output, state));
+            }
+        }
 
-    #[inline]
-    fn attempt(&mut self) -> Option<R> {
-        self()
+        if state == State::Linked {
+            if O::SPINS_LINKED && !entry.has_waker() && spin.has_time(op.spin()) {
+                spin.pause(O::PAUSES_PER_TRY, || op.progress());
+            } else if waker_is_current || entry.will_wake(cx.waker()) {
+                return Poll::Pending;
+            } else {
+                // SAFETY: the caller's promise.
+                unsafe { list.update_waker(entry, cx.waker().clone()) };
+                waker_is_current = true;
+            }
+            continue;
+        }
+
+        if state != State::Idle {
+            // The wake-up is used up only now, so that it is forwarded if the try panics.
+            // SAFETY: the entry is the caller's, and not linked.
+            unsafe { entry.set_state(State::Idle) };
+            op.overtaken();
+        }
+        let spins = spin.has_time(op.spin());
+        if spins && !O::SPINS_LINKED {
+            spin.pause(O::PAUSES_PER_TRY, || op.progress());
+            continue;
+        }
+        // An entry that spins linked gets its waker later, so two running threads never touch one.
+        waker_is_current = !spins;
+        // SAFETY: the entry is the caller's and `Idle`, and stays where it is until it is unlinked.
+        unsafe {
+            entry.prepare(op.request(), (!spins).then(|| cx.waker().clone()));
+            list.link(entry);
+        }
     }
 }
 
-/// A place in a [`WaitQueue`]. It does not know its queue, so that its owner may own that too;
-/// [`Until`] is the safe form for a borrowed one.
-pub(crate) struct Waiter(Node<Entry>);
+/// An operation's place in a [`WaitList`]. It is empty until the operation has to wait, so one that does
+/// not pays nothing for it. It does not point at its list, so that its owner may own that too.
+///
+/// Its `unsafe` methods share one contract. The waiter is pinned, every call names the same list, and
+/// [`cancel`](Self::cancel) is called before the waiter is dropped.
+#[derive(Default)]
+pub(crate) struct Waiter(Option<WaitEntry>);
 
 impl Waiter {
+    /// Whether a wait has begun, and has neither completed nor been cancelled.
     #[inline]
-    pub(crate) fn new() -> Self {
-        Self(Node::new(Entry::new(Interest::Consume)))
+    pub(crate) fn is_waiting(&self) -> bool {
+        self.0.is_some()
     }
 
-    /// Whether it is neither in a queue nor holding a wake-up.
-    #[inline]
-    pub(crate) fn is_idle(&self) -> bool {
-        self.0.state() == State::Idle
-    }
-
-    /// Runs the acquire loop as far as it goes without sleeping. After `Ready` the waiter is as new.
+    /// Runs the [`wait`] loop. Before a new wait, the caller has made a
+    /// first try itself. After `Ready`, the waiter is as new.
     ///
     /// # Safety
-    /// The waiter is pinned and used by one thread at a time. Every call on it names the same
-    /// `queue`, and [`leave`](Self::leave) is called before it is dropped.
-    pub(crate) unsafe fn poll<C: Condition>(
-        &self,
-        queue: &WaitQueue,
-        interest: Interest,
-        caller: &mut Caller<'_>,
-        condition: &mut C,
-    ) -> Poll<C::Output> {
-        match self.is_idle().then(|| condition.attempt()).flatten() {
-            Some(output) => Poll::Ready(output),
-            // SAFETY: as for this function.
-            None => unsafe { self.wait(queue, interest, caller, condition) },
-        }
-    }
-
-    /// As [`poll`](Self::poll), for an owner that has made the first try itself if the waiter is idle.
-    ///
-    /// # Safety
-    /// As for [`poll`](Self::poll).
+    /// The waiter's contract, and `op` makes requests that `list` serves.
     #[inline]
-    pub(crate) unsafe fn wait<C: Condition>(
-        &self,
-        queue: &WaitQueue,
-        interest: Interest,
-        caller: &mut Caller<'_>,
-        condition: &mut C,
-    ) -> Poll<C::Output> {
-        let node = &self.0;
-        if node.state() == State::Linked {
-            if !node.will_wake(caller.waker()) {
-                // SAFETY: the node is linked in no other queue.
-                unsafe { queue.rewake(node, caller.waker().clone()) };
-            }
-            if node.state() == State::Linked {
-                // Polled for no reason. A consumer does not try, or it would overtake its elders.
-                return match interest {
-                    Interest::Consume => Poll::Pending,
-                    // SAFETY: as for this function.
-                    Interest::Observe => unsafe { self.try_linked(queue, condition) },
-                };
-            }
+    pub(crate) unsafe fn wait<O: TryOp>(
+        &mut self,
+        list: &impl WaitList,
+        op: &mut O,
+        cx: WaitContext<'_>,
+    ) -> Poll<O::Output> {
+        let is_new = !self.is_waiting();
+        let entry = self.0.get_or_insert_with(WaitEntry::new);
+        // SAFETY: the waiter's contract.
+        let (output, state) = ready!(unsafe { wait(entry, list, op, cx, is_new) });
+        if state == State::Linked {
+            // SAFETY: the waiter's contract.
+            unsafe { self.cancel(list) };
         }
-
-        let was_woken = node.state() == State::Notified;
-        let mut output = None;
-        if was_woken {
-            // SAFETY: a notified node is not linked.
-            unsafe { queue.acknowledge(node) };
-            output = condition.attempt();
-            if output.is_none() {
-                condition.overtaken();
-            }
-            // SAFETY: as above. The wake-up is spent only now, so that it is passed on if the attempt
-            // panics.
-            unsafe { node.reset() };
-        }
-        // Of a crowd that was woken in vain only the last spins. The others would keep it from running.
-        let spins = || !was_woken || queue.underway() == 0;
-        while output.is_none() && spins() && caller.spin(queue.patience(), || condition.progress())
-        {
-            output = condition.attempt();
-        }
-        if let Some(output) = output {
-            caller.succeeded(queue.patience());
-            // SAFETY: the node is not linked.
-            unsafe { node.forget_place() };
-            return Poll::Ready(output);
-        }
-
-        loop {
-            let is_urgent = condition.is_urgent();
-            // SAFETY: the node is pinned, not linked, and leaves the queue before it is dropped.
-            unsafe {
-                node.set_urgent(is_urgent);
-                queue.join(node, interest, caller.waker().clone());
-                let polled = self.try_linked(queue, condition);
-                if polled.is_ready() || condition.is_urgent() == is_urgent {
-                    return polled;
-                }
-                self.leave(queue);
-            }
-        }
-    }
-
-    /// Leaves the queue, passing on a wake-up that has not been acted on.
-    ///
-    /// # Safety
-    /// As for [`poll`](Self::poll).
-    #[inline]
-    pub(crate) unsafe fn leave(&self, queue: &WaitQueue) {
-        // SAFETY: the node is linked in no other queue.
-        if self.0.state() != State::Idle && unsafe { queue.leave(&self.0) } {
-            queue.notify(1);
-        }
-    }
-
-    /// The waiter's half of the handshake: the try that follows enqueueing.
-    ///
-    /// # Safety
-    /// As for [`poll`](Self::poll).
-    unsafe fn try_linked<C: Condition>(
-        &self,
-        queue: &WaitQueue,
-        condition: &mut C,
-    ) -> Poll<C::Output> {
-        let Some(output) = condition.attempt() else {
-            return Poll::Pending;
-        };
-        // SAFETY: as for this function, and after leaving the node is not linked.
-        unsafe {
-            self.leave(queue);
-            self.0.forget_place();
-        }
+        self.0 = None;
         Poll::Ready(output)
     }
-}
 
-/// Waits on a queue until a condition holds.
-pub(crate) struct Until<'a, C> {
-    queue: &'a WaitQueue,
-    /// Pinned with the whole. The other fields are not.
-    waiter: Waiter,
-    condition: C,
-}
-
-// SAFETY: nothing can be reached through `&Until`.
-unsafe impl<C> Sync for Until<'_, C> {}
-
-impl<'a, C> Until<'a, C> {
-    #[inline]
-    pub(crate) fn new(queue: &'a WaitQueue, condition: C) -> Self {
-        Self {
-            queue,
-            waiter: Waiter::new(),
-            condition,
-        }
-    }
-}
-
-impl<C: Condition> Operation for Until<'_, C> {
-    type Output = C::Output;
-
-    fn poll(self: Pin<&mut Self>, caller: &mut Caller<'_>) -> Poll<C::Output> {
-        // SAFETY: the waiter is not moved. It always waits on `queue`, which it leaves in `drop`.
-        unsafe {
-            let this = self.get_unchecked_mut();
-            this.waiter
-                .poll(this.queue, Interest::Consume, caller, &mut this.condition)
-        }
-    }
-
-    fn give_up(self: Pin<&mut Self>) -> Option<C::Output> {
-        // SAFETY: as in `poll`.
-        let this = unsafe { self.get_unchecked_mut() };
-        let output = this.condition.attempt();
-        // SAFETY: as in `poll`.
-        unsafe { this.waiter.leave(this.queue) };
-        output
-    }
-}
-
-impl<C> Drop for Until<'_, C> {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: as in `poll`.
-        unsafe { self.waiter.leave(self.queue) };
-    }
-}
-
-#[cfg(all(test, not(any(segchan_loom, segchan_shuttle))))]
-mod tests {
-    use std::pin::pin;
-    use std::task::Waker;
-
-    use super::*;
-    use crate::wait::Patience;
-
-    /// Never holds, and is urgent until it has been attempted so many times.
-    struct UrgentFor(usize);
-
-    impl Condition for UrgentFor {
-        type Output = ();
-
-        fn attempt(&mut self) -> Option<()> {
-            self.0 = self.0.saturating_sub(1);
-            None
-        }
-
-        fn is_urgent(&self) -> bool {
-            self.0 > 0
-        }
-    }
-
-    fn sleep(until: Pin<&mut Until<'_, UrgentFor>>) {
-        // A caller that has used up its spin makes no tries but those that the test counts on.
-        let (mut caller, patience) = (Caller::task(Waker::noop()), Patience::new());
-        while caller.spin(&patience, || 0) {}
-        assert!(until.poll(&mut caller).is_pending());
-    }
-
-    #[test]
-    fn a_waiter_that_is_no_longer_urgent_is_woken_between_the_urgent_and_the_rest() {
-        // It ceases in the try after its first join, after its wake-up, or after its second join.
-        for attempts in 2..=4 {
-            let queue = WaitQueue::new();
-            // A real waiter has drawn a ticket before it becomes urgent. This draws the first.
-            sleep(pin!(Until::new(&queue, UrgentFor(0))));
-            let mut former = pin!(Until::new(&queue, UrgentFor(attempts)));
-            let mut ordinary = pin!(Until::new(&queue, UrgentFor(0)));
-            let mut urgent = pin!(Until::new(&queue, UrgentFor(usize::MAX)));
-            sleep(former.as_mut());
-            sleep(ordinary.as_mut());
-            if attempts > 2 {
-                queue.notify(1);
-                sleep(former.as_mut());
+    /// Stops waiting, and forwards a wake-up that has not been acted on.
+    ///
+    /// # Safety
+    /// The waiter's contract.
+    #[inline(never)]
+    pub(crate) unsafe fn cancel(&mut self, list: &impl WaitList) {
+        // Unlinking may run other waiters' wakers. The guard does its work even if one of them panics.
+        let waiter = scopeguard::guard(self, |waiter| {
+            let waiter = scopeguard::guard(waiter, |waiter| waiter.0 = None);
+            if let Some(entry) = &waiter.0 {
+                // SAFETY: the entry is ours, and no longer linked.
+                unsafe { list.forward_wakeup(entry, entry.state()) };
             }
-            sleep(urgent.as_mut());
-            for next in [&urgent, &former, &ordinary] {
-                queue.notify(1);
-                assert_eq!(next.waiter.0.state(), State::Notified, "{attempts}");
+        });
+        // SAFETY: the waiter's contract.
+        unsafe { waiter.unlink(list) };
+    }
+
+    /// Unlinks the entry, and keeps what it has been given. Returns its state.
+    ///
+    /// # Safety
+    /// The waiter's contract.
+    pub(crate) unsafe fn unlink(&self, list: &impl WaitList) -> State {
+        self.0.as_ref().map_or(State::Idle, |entry| {
+            if entry.state() == State::Linked {
+                // SAFETY: the waiter's contract.
+                unsafe { list.unlink(entry) };
             }
-        }
+            entry.state()
+        })
     }
 }

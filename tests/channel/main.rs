@@ -5,6 +5,7 @@
 
 #![cfg(not(any(segchan_loom, segchan_shuttle)))]
 
+mod drop_in_verbs;
 mod harness;
 #[path = "../common/task.rs"]
 mod task;
@@ -15,7 +16,13 @@ mod blocking_queue;
 mod cancel;
 mod capacity;
 mod closing;
+mod empty_channel;
 mod executors;
+mod kept_futures;
+mod starvation;
+#[cfg(all(feature = "tokio", not(miri)))]
+mod timers_and_io;
+// It starts this binary again, which Miri and the emulators of other targets cannot do.
 mod fairness;
 mod handles;
 mod many_waiters;
@@ -26,9 +33,11 @@ mod queues;
 mod rendezvous;
 mod select;
 mod select_macro;
+#[cfg(all(target_arch = "x86_64", not(miri)))]
+mod select_repeats;
 mod streams;
 mod stress;
 mod time;
 mod user_code;
-mod wake_throttle;
 mod wakeups;
+mod woken_senders;

@@ -58,7 +58,7 @@ fn a_value_handed_to_a_task_makes_a_rendezvous_ready() {
 }
 
 #[test]
-fn try_ready_on_an_empty_channel_lifts_the_wake_throttle() {
+fn try_ready_on_an_empty_channel_finds_every_waiting_sender_woken() {
     let (tx, rx) = segchan::bounded(1);
     tx.offer(0).unwrap();
     let mut sends = Vec::from_iter((0..40).map(|_| Box::pin(tx.send(1))));
@@ -66,13 +66,12 @@ fn try_ready_on_an_empty_channel_lifts_the_wake_throttle() {
     let woken = || senders.iter().filter(|is_woken| is_woken()).count();
     (0..40).for_each(|_| tx.offer(rx.poll().unwrap()).unwrap());
     rx.poll().unwrap();
-    let unpolled = woken();
 
     let watched = Receiver::from(rx);
     let mut select = Select::new();
     select.recv(&watched);
     assert!(select.try_ready().is_err());
-    assert!(woken() > unpolled);
+    assert_eq!(woken(), senders.len());
 }
 
 #[cfg(feature = "tokio")]

@@ -54,8 +54,8 @@ impl Calls {
     }
 }
 
-/// Polls the receiver, and checks that what lets it go on also wakes it. Wake-ups are not compared
-/// one for one, since ours is also woken by its own `close`.
+/// Polls the receiver, and checks that what lets it go on also wakes it. Spurious wake-ups are
+/// allowed, so they are not compared one for one.
 #[derive(Default)]
 struct Listener {
     flag: WakeFlag,
@@ -322,6 +322,63 @@ differential!(
         for capacity in [0, usize::MAX >> 3, (usize::MAX >> 3) + 1] {
             note!(run, panic_of(|| mpsc::channel::<u8>(capacity)));
         }
+    }
+);
+
+differential!(
+    closed_spends_no_budget,
+    mpsc = segchan::compat::tokio_mpsc | crate::tokio_mpsc::theirs,
+    seeds = 1,
+    |run| {
+        let runtime = tokio::runtime::Builder::new_current_thread().build();
+        runtime.unwrap().block_on(async {
+            let (bounded, _) = mpsc::channel::<u8>(1);
+            let (unbounded, _) = mpsc::unbounded_channel::<u8>();
+            note!(
+                run,
+                (0..1000)
+                    .map_while(|_| bounded.closed().now_or_never())
+                    .count(),
+                (0..1000)
+                    .map_while(|_| unbounded.closed().now_or_never())
+                    .count(),
+                tokio::task::coop::has_budget_remaining()
+            );
+            // `closed` also completes once the budget is spent.
+            while tokio::task::consume_budget().now_or_never().is_some() {}
+            note!(
+                run,
+                bounded.closed().now_or_never(),
+                unbounded.closed().now_or_never()
+            );
+        });
+    }
+);
+
+differential!(
+    close_does_not_wake_the_receiver_that_calls_it,
+    mpsc = segchan::compat::tokio_mpsc | crate::tokio_mpsc::theirs,
+    seeds = 1,
+    |run| {
+        macro_rules! close_while_waiting {
+            ($new:expr) => {
+                let ((_tx, mut rx), flag) = ($new, WakeFlag::default());
+                note!(run, flag.enter(|cx| rx.poll_recv(cx)));
+                rx.close();
+                note!(run, flag.is_woken(), flag.enter(|cx| rx.poll_recv(cx)));
+            };
+        }
+        close_while_waiting!(mpsc::channel::<u8>(1));
+        close_while_waiting!(mpsc::unbounded_channel::<u8>());
+
+        // The drop of the last permit still wakes the receiver.
+        let ((tx, mut rx), flag) = (mpsc::channel::<u8>(1), WakeFlag::default());
+        let permit = tx.try_reserve().unwrap();
+        note!(run, flag.enter(|cx| rx.poll_recv(cx)));
+        rx.close();
+        note!(run, flag.is_woken());
+        drop(permit);
+        note!(run, flag.is_woken(), flag.enter(|cx| rx.poll_recv(cx)));
     }
 );
 

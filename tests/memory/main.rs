@@ -7,6 +7,7 @@ mod allocator;
 #[path = "../common/task.rs"]
 mod task;
 
+mod mailboxes;
 mod select;
 
 use std::collections::VecDeque;

@@ -66,3 +66,21 @@ fn a_select_over_a_few_arms_does_not_allocate() {
         });
     }
 }
+
+/// On a 32-bit target this alignment is more than a pointer's.
+#[test]
+fn a_select_whose_messages_and_closures_are_8_aligned_does_not_allocate() {
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    #[repr(align(8))]
+    struct Aligned(u8);
+
+    let ((tx, rx), (idle_tx, _idle)) = (bounded(1), bounded(0));
+    assert_steady("8-aligned arms", Some(1), WARM_UP / 2, || {
+        let (captured, mut value) = (black_box(Aligned(1)), Some(Aligned(2)));
+        tx.offer(Aligned(3)).unwrap();
+        let select = Select::new()
+            .send(&idle_tx, &mut value, |_| None)
+            .recv(&rx, move |got| Some((captured, got)));
+        assert_eq!(select.wait(), Some((Aligned(1), Ok(Aligned(3)))));
+    });
+}

@@ -33,10 +33,10 @@ use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
-use crate::backoff::Backoff;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{AtomicU64, AtomicUsize, fence};
 use crate::sys::{self, MODEL};
+use crate::tuning::Backoff;
 
 /// More shards keep more readers apart, and make each advance read more cache lines.
 const SHARDS: usize = if MODEL { 1 } else { 8 };
@@ -127,7 +127,7 @@ impl Grace {
                 return Stamp(phase);
             }
             blocked_since.get_or_insert_with(sys::now);
-            backoff.await_holder();
+            backoff.wait_for_thread();
         }
     }
 

@@ -26,13 +26,13 @@ use std::array;
 use crossbeam_utils::CachePadded;
 
 use super::treiber::{Contended, Node, TreiberStack};
-use crate::backoff::pause;
 use crate::collections::epoch;
 use crate::collections::opaque_debug;
 use crate::collections::pointer::{Link, MARK, Tagged};
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::{self, MODEL};
+use crate::tuning::pause;
 
 const SLOTS: usize = if MODEL { 1 } else { 8 };
 /// Looks at a slot, a pause apart, before giving up: a few trips of a cache line between cores.

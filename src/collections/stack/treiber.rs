@@ -13,11 +13,11 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::{iter, ptr};
 
-use crate::backoff::Backoff;
 use crate::collections::epoch::{self, Garbage, Guard};
 use crate::collections::opaque_debug;
 use crate::collections::pointer::Link;
 use crate::sys::UnsafeCell;
+use crate::tuning::Backoff;
 
 /// A lock-free stack: unbounded, last in, first out.
 ///
@@ -80,21 +80,21 @@ impl<T> TreiberStack<T> {
 
     /// Adds `value` on top. Never waits.
     pub fn push(&self, value: T) {
-        let (node, mut backoff) = (Node::allocate(value), Backoff::default());
+        let node = Node::allocate(value);
         let guard = epoch::pin();
         // SAFETY: the node is ours until a try succeeds.
         while unsafe { self.try_push(node, &guard) }.is_err() {
-            backoff.after_race();
+            Backoff::after_race();
         }
     }
 
     /// Removes the value on top, or returns `None` if there is none. Never waits.
     pub fn pop(&self) -> Option<T> {
-        let (guard, mut backoff) = (epoch::pin(), Backoff::default());
+        let guard = epoch::pin();
         loop {
             match self.try_pop(&guard) {
                 Ok(value) => return value,
-                Err(Contended) => backoff.after_race(),
+                Err(Contended) => Backoff::after_race(),
             }
         }
     }

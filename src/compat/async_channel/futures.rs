@@ -1,8 +1,5 @@
 //! The futures, which are the core's operations under public names.
 //!
-//! A native waiter that is polled before its turn stays in line. async-channel's tries on every poll,
-//! which lets it get past an elder that was woken but is no longer polled, so these do too.
-//!
 //! async-channel's futures have no destructor that uses their borrow, so a handle may move while its
 //! future is still in scope. To allow that, a send or a receive owns the channel for as long as it waits.
 
@@ -14,9 +11,9 @@ use std::task::{Context, Poll, ready};
 use pin_project_lite::pin_project;
 
 use super::{RecvError, SendError};
-use crate::channel::raw::{self, Channel, Closing, Receiving, Sending, Shared};
+use crate::channel::{Channel, RecvOp, SendOp, Shared};
 use crate::compat::shared::debug_as;
-use crate::wait::{Caller, Interest, Operation};
+use crate::wait::{Kind, Operation, Until, WaitContext};
 
 pin_project! {
     /// The future of [`Sender::send`](super::Sender::send), where its cancel safety is described.
@@ -36,7 +33,7 @@ pin_project! {
     enum Stage<T> {
         // Holds the message before the first poll, and nothing after the last.
         Idle { msg: Option<T> },
-        Waiting { #[pin] sending: Sending<T, Shared<T>> },
+        Waiting { #[pin] sending: SendOp<T, Shared<T>> },
     }
 }
 
@@ -53,24 +50,16 @@ impl<'a, T> Send<'a, T> {
     #[inline(never)]
     fn wait(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), SendError<T>>> {
         let mut this = self.project();
-        let mut has_waited = true;
         if let StageRef::Idle { msg } = this.stage.as_mut().project() {
             // It takes no grant: `force_send` could not evict one, and would wait for this future.
-            let sending = Sending::new(this.channel.clone(), msg.take()).without_grant();
+            let mut sending = SendOp::new(this.channel.clone(), msg.take());
+            sending.state.is_exempt = true;
             this.stage.set(Stage::Waiting { sending });
-            has_waited = false;
         }
         let StageRef::Waiting { mut sending } = this.stage.as_mut().project() else {
             unreachable!("it has just been set");
         };
-        let caller = &mut Caller::task(cx.waker());
-        let mut sent = sending.as_mut().poll(caller);
-        if sent.is_pending() && has_waited && !this.channel.is_full() {
-            sent = match sending.as_mut().give_up() {
-                Some(result) => Poll::Ready(result),
-                None => sending.as_mut().poll(caller),
-            };
-        }
+        let sent = sending.as_mut().poll(WaitContext::Task(cx.waker()));
         let refused = ready!(sent)
             .err()
             .and_then(|_| sending.with_value(Option::take));
@@ -85,10 +74,8 @@ impl<T> Future for Send<'_, T> {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.as_mut().project();
-        if let (StageRef::Idle { msg }, Some(buffered)) =
-            (this.stage.project(), this.channel.buffered())
-        {
-            if buffered.offer_paced(msg).is_ok() {
+        if let StageRef::Idle { msg } = this.stage.project() {
+            if this.channel.offer_before_waiting(msg).is_ok() {
                 return Poll::Ready(Ok(()));
             }
         }
@@ -102,7 +89,7 @@ pin_project! {
     #[project(!Unpin)]
     pub struct Recv<'a, T> {
         #[pin]
-        waiting: Option<Receiving<T, Shared<T>>>,
+        waiting: Option<RecvOp<T, Shared<T>>>,
         channel: &'a Shared<T>,
     }
 }
@@ -119,20 +106,14 @@ impl<'a, T> Recv<'a, T> {
     #[inline(never)]
     fn wait(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
         let mut this = self.project();
-        let has_waited = this.waiting.is_some();
-        if !has_waited {
-            let receiving = Receiving::new(this.channel.clone(), Interest::Consume);
+        if this.waiting.is_none() {
+            let receiving = RecvOp::new(this.channel.clone(), Kind::Consume);
             this.waiting.set(Some(receiving));
         }
         let receiving = this.waiting.as_mut().as_pin_mut();
         let mut receiving = receiving.expect("it has just been set");
-        let polled = receiving.as_mut().poll(&mut Caller::task(cx.waker()));
-        let mut received = polled.map(|()| receiving.collect());
-        if received.is_pending() && has_waited {
-            if let Ok(msg) = this.channel.poll(false) {
-                received = Poll::Ready(Ok(msg));
-            }
-        }
+        let polled = receiving.as_mut().poll(WaitContext::Task(cx.waker()));
+        let received = polled.map(|()| receiving.collect());
         if received.is_ready() {
             this.waiting.set(None);
         }
@@ -145,8 +126,8 @@ impl<T> Future for Recv<'_, T> {
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        if let (None, Some(buffered)) = (&self.waiting, self.channel.buffered()) {
-            if let Some(msg) = buffered.poll_paced() {
+        if self.waiting.is_none() {
+            if let Some(msg) = self.channel.take_before_waiting() {
                 return Poll::Ready(Ok(msg));
             }
         }
@@ -160,7 +141,7 @@ pin_project! {
     #[project(!Unpin)]
     pub struct Closed<'a, T> {
         #[pin]
-        closing: Closing<'a, T>,
+        closing: Until<'a, &'a Channel<T>>,
         _channel: PhantomData<&'a Channel<T>>,
     }
 }
@@ -168,7 +149,7 @@ pin_project! {
 impl<'a, T> Closed<'a, T> {
     pub(super) fn new(channel: &'a Channel<T>) -> Self {
         Self {
-            closing: raw::closed(channel),
+            closing: channel.closed(),
             _channel: PhantomData,
         }
     }
@@ -178,7 +159,7 @@ impl<T> Future for Closed<'_, T> {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        self.project().closing.poll(&mut Caller::task(cx.waker()))
+        self.project().closing.poll(WaitContext::Task(cx.waker()))
     }
 }
 

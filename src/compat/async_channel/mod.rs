@@ -27,8 +27,7 @@ pub use errors::{RecvError, SendError, TryRecvError, TrySendError};
 pub use receiver::{Receiver, WeakReceiver};
 pub use sender::{Sender, WeakSender};
 
-use crate::channel::raw::Leftovers;
-use crate::channel::with_leftovers;
+use crate::compat::DropPolicy;
 
 /// Creates a channel that holds at most `cap` messages.
 ///
@@ -46,7 +45,7 @@ pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
 }
 
 fn channel<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
-    let (native, receiver) = with_leftovers(capacity, Leftovers::Keep);
+    let (native, receiver) = DropPolicy::LastHandle.channel(capacity);
     (Sender { native }, Receiver::new(receiver))
 }
 

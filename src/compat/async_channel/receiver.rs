@@ -9,10 +9,10 @@ use futures_core::{FusedStream, Stream};
 use pin_project_lite::pin_project;
 
 use super::{Recv, RecvError, TryRecvError, status_methods};
-use crate::channel::Listener;
-use crate::channel::raw::Shared;
+use crate::channel::BoxedRecv;
+use crate::channel::Shared;
 use crate::compat::shared::debug_as;
-use crate::wait::Interest;
+use crate::wait::Kind;
 
 pin_project! {
     /// The receiving end of a channel. Clone it for more receivers: each message goes to one of them.
@@ -21,7 +21,7 @@ pin_project! {
     /// It is a [`Stream`] of the messages, which holds none between polls. Like its namesake it is not
     /// `Unpin`, so pin it before calling `next`.
     pub struct Receiver<T> {
-        listener: AssertUnwindSafe<Listener<T>>,
+        listener: AssertUnwindSafe<BoxedRecv<T>>,
         native: crate::Receiver<T>,
         #[pin]
         _pinned: PhantomPinned,
@@ -40,7 +40,7 @@ impl<T> Receiver<T> {
     /// Takes the oldest message if there is one, without waiting.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        self.native.poll().map_err(TryRecvError::of)
+        crate::compat::internal::try_recv(&self.native).map_err(TryRecvError::of)
     }
 
     /// Takes the oldest message, suspending the task until there is one. It fails once the channel is
@@ -76,7 +76,7 @@ impl<T> Stream for Receiver<T> {
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let this = self.project();
         this.listener
-            .poll(&this.native.channel, Interest::Observe, cx)
+            .poll(&this.native.channel, Kind::Observe, cx)
             .map(Result::ok)
     }
 }

@@ -7,8 +7,8 @@ use std::time::Instant;
 use super::receiver::Source;
 pub use super::{Receiver, Sender};
 use super::{RecvError, SendError};
-use crate::channel::select::expansion::{self as native, Entry};
-use crate::channel::select::timer::TimerArm;
+use crate::compat::internal::timer::TimerArm;
+use crate::select::expansion::{self as native, Entry};
 
 /// Parks the thread until one of several channel operations can go ahead, and carries out that one.
 ///
@@ -115,15 +115,15 @@ impl<'a, T> Reserve<'a, T> {
 
     /// Where to send the message, if the arm `won`.
     #[inline]
-    pub fn finish(&mut self, won: bool) -> Option<Room<T>> {
-        self.0.finish(won).map(Room)
+    pub fn finish(&mut self, won: bool) -> Option<Reserved<T>> {
+        self.0.finish(won).map(Reserved)
     }
 }
 
 /// What a `send` arm has won.
-pub struct Room<T>(native::Room<T>);
+pub struct Reserved<T>(native::Reserved<T>);
 
-impl<T> Room<T> {
+impl<T> Reserved<T> {
     /// Completes the arm.
     #[inline]
     pub fn send(self, message: T) -> Result<(), SendError<T>> {

@@ -39,8 +39,7 @@ pub use receiver::{IntoIter, Iter, Receiver, TryIter, after, at, never, tick};
 pub use select::{Select, SelectedOperation};
 pub use sender::Sender;
 
-use crate::channel::raw::Leftovers;
-use crate::channel::with_leftovers;
+use crate::compat::DropPolicy;
 
 /// Creates a channel that holds at most `capacity` messages. At 0, each send has to meet a receive.
 ///
@@ -63,7 +62,7 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
         Layout::array::<(usize, T)>(capacity).is_ok(),
         "bounded channel capacity is too large"
     );
-    let (sender, receiver) = with_leftovers(Some(capacity), Leftovers::KeepOrLeak);
+    let (sender, receiver) = DropPolicy::LeakOnPanic.channel(Some(capacity));
     (sender.into(), receiver.into())
 }
 

@@ -6,10 +6,10 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::time::{Duration, Instant};
 
 use super::{RecvError, RecvTimeoutError, TryRecvError};
-use crate::channel::select::timer::{Timer, sleep_until};
+use crate::compat::internal::timer::{Timer, sleep_until};
 use crate::compat::shared::{debug_as, iterators};
 use crate::sys::{self, Arc};
-use crate::wait::deadline_after;
+use crate::wait::Deadline;
 
 /// The receiving end of a channel. Clone it for more receivers: each message goes to one of them.
 ///
@@ -31,7 +31,7 @@ pub(super) struct Clock<T> {
     pub(super) as_message: fn(Instant) -> T,
 }
 
-// No foreign code runs while a timer changes.
+// No user code runs while a timer changes.
 impl<T> UnwindSafe for Clock<T> {}
 impl<T> RefUnwindSafe for Clock<T> {}
 
@@ -110,7 +110,9 @@ impl<T> Receiver<T> {
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         match &self.source {
-            Source::Channel(native) => native.poll().map_err(TryRecvError::of),
+            Source::Channel(native) => {
+                crate::compat::internal::try_recv(native).map_err(TryRecvError::of)
+            }
             Source::Timer(clock) => clock
                 .timer
                 .poll()
@@ -125,7 +127,7 @@ impl<T> Receiver<T> {
     pub fn recv(&self) -> Result<T, RecvError> {
         match &self.source {
             Source::Channel(native) => native.take().map_err(|_| RecvError),
-            _ => self.await_timer(None).map_err(|_| RecvError),
+            _ => self.await_timer(Deadline::Never).map_err(|_| RecvError),
         }
     }
 
@@ -134,7 +136,7 @@ impl<T> Receiver<T> {
     pub fn recv_timeout(&self, limit: Duration) -> Result<T, RecvTimeoutError> {
         match &self.source {
             Source::Channel(native) => native.take_timeout(limit).map_err(RecvTimeoutError::of),
-            _ => self.await_timer(deadline_after(limit)),
+            _ => self.await_timer(Deadline::After(limit)),
         }
     }
 
@@ -143,7 +145,7 @@ impl<T> Receiver<T> {
     pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
         match &self.source {
             Source::Channel(native) => native.take_deadline(deadline).map_err(RecvTimeoutError::of),
-            _ => self.await_timer(Some(deadline)),
+            _ => self.await_timer(Deadline::At(deadline)),
         }
     }
 
@@ -193,7 +195,7 @@ impl<T> Receiver<T> {
     }
 
     #[cold]
-    fn await_timer(&self, deadline: Option<Instant>) -> Result<T, RecvTimeoutError> {
+    fn await_timer(&self, deadline: Deadline) -> Result<T, RecvTimeoutError> {
         let Source::Timer(clock) = &self.source else {
             sleep_until(deadline);
             return Err(RecvTimeoutError::Timeout);

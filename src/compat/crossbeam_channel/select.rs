@@ -9,9 +9,9 @@ use super::{
     ReadyTimeoutError, Receiver, RecvError, SelectTimeoutError, SendError, Sender, TryReadyError,
     TrySelectError,
 };
-use crate::channel::select::Order;
-use crate::channel::select::two_phase::{self, Claim, Operand};
-use crate::wait::deadline_after;
+use crate::compat::internal::two_phase::{self, Committed, Operand};
+use crate::select::Order;
+use crate::wait::Deadline;
 
 /// A list of sends and receives, to wait until one of them can go ahead. It can be used many times.
 ///
@@ -131,7 +131,7 @@ impl<'a> Select<'a> {
     #[track_caller]
     pub fn select(&mut self) -> SelectedOperation<'a> {
         self.assert_not_empty();
-        self.select_until(|| None)
+        self.select_until(Deadline::Never)
             .expect("only a deadline ends a select without a winner")
     }
 
@@ -141,7 +141,7 @@ impl<'a> Select<'a> {
         &mut self,
         limit: Duration,
     ) -> Result<SelectedOperation<'a>, SelectTimeoutError> {
-        self.select_until(|| self.deadline_after(limit))
+        self.select_until(self.deadline_after(limit))
     }
 
     /// Like [`select`](Self::select), but gives up at `deadline`. An empty list waits until then.
@@ -150,7 +150,7 @@ impl<'a> Select<'a> {
         &mut self,
         deadline: Instant,
     ) -> Result<SelectedOperation<'a>, SelectTimeoutError> {
-        self.select_until(|| Some(deadline))
+        self.select_until(Deadline::At(deadline))
     }
 
     /// The index of an operation that is ready, if one is.
@@ -166,18 +166,18 @@ impl<'a> Select<'a> {
     #[track_caller]
     pub fn ready(&mut self) -> usize {
         self.assert_not_empty();
-        self.ready_until(|| None)
+        self.ready_until(Deadline::Never)
             .expect("only a deadline ends a select without a winner")
     }
 
     /// Like [`ready`](Self::ready), but gives up once `limit` has passed. An empty list waits it out.
     pub fn ready_timeout(&mut self, limit: Duration) -> Result<usize, ReadyTimeoutError> {
-        self.ready_until(|| self.deadline_after(limit))
+        self.ready_until(self.deadline_after(limit))
     }
 
     /// Like [`ready`](Self::ready), but gives up at `deadline`. An empty list waits until then.
     pub fn ready_deadline(&mut self, deadline: Instant) -> Result<usize, ReadyTimeoutError> {
-        self.ready_until(|| Some(deadline))
+        self.ready_until(Deadline::At(deadline))
     }
 
     #[inline]
@@ -195,7 +195,7 @@ impl<'a> Select<'a> {
     #[inline]
     fn select_until(
         &self,
-        deadline: impl FnOnce() -> Option<Instant>,
+        deadline: Deadline,
     ) -> Result<SelectedOperation<'a>, SelectTimeoutError> {
         let winner = two_phase::claim(&self.operations, self.order, deadline);
         winner
@@ -203,16 +203,13 @@ impl<'a> Select<'a> {
             .ok_or(SelectTimeoutError)
     }
 
-    fn ready_until(
-        &self,
-        deadline: impl FnOnce() -> Option<Instant>,
-    ) -> Result<usize, ReadyTimeoutError> {
+    fn ready_until(&self, deadline: Deadline) -> Result<usize, ReadyTimeoutError> {
         let position = two_phase::ready(&self.operations, self.order, deadline);
         Ok(self.operations[position.ok_or(ReadyTimeoutError)?].index)
     }
 
     #[inline]
-    fn selected(&self, (position, claim): (usize, Claim<'a>)) -> SelectedOperation<'a> {
+    fn selected(&self, (position, claim): (usize, Committed<'a>)) -> SelectedOperation<'a> {
         let Operation { index, handle, .. } = self.operations[position];
         SelectedOperation {
             claim,
@@ -223,11 +220,13 @@ impl<'a> Select<'a> {
     }
 
     /// A limit that never runs out is no limit, which an empty list must not be given.
-    fn deadline_after(&self, limit: Duration) -> Option<Instant> {
-        deadline_after(limit).or_else(|| {
+    #[inline]
+    fn deadline_after(&self, limit: Duration) -> Deadline {
+        let deadline = Deadline::After(limit);
+        if self.operations.is_empty() && deadline.start() == Deadline::Never {
             self.assert_not_empty();
-            None
-        })
+        }
+        deadline
     }
 
     #[inline]
@@ -260,7 +259,7 @@ impl fmt::Debug for Select<'_> {
 /// receive is leaked.
 #[must_use]
 pub struct SelectedOperation<'a> {
-    claim: Claim<'a>,
+    claim: Committed<'a>,
     index: usize,
     handle: usize,
     is_complete: bool,

@@ -30,8 +30,7 @@ pub use sender::Sender;
 #[cfg(not(segchan_loom))]
 pub use weak::WeakSender;
 
-use crate::channel::raw::Leftovers;
-use crate::channel::with_leftovers;
+use crate::compat::DropPolicy;
 
 /// Creates a channel that holds at most `cap` messages. At 0, each send waits for a receive.
 pub fn bounded<T>(cap: usize) -> (Sender<T>, Receiver<T>) {
@@ -44,7 +43,7 @@ pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
 }
 
 fn channel<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
-    let (sender, receiver) = with_leftovers(capacity, Leftovers::Keep);
+    let (sender, receiver) = DropPolicy::LastHandle.channel(capacity);
     (sender.into(), receiver.into())
 }
 

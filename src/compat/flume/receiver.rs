@@ -17,7 +17,7 @@ impl<T> Receiver<T> {
     /// Takes the oldest message if there is one, without waiting.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        self.native.poll().map_err(TryRecvError::of)
+        crate::compat::internal::try_recv(&self.native).map_err(TryRecvError::of)
     }
 
     /// Takes the oldest message, parking the thread until there is one. It fails once every sender has
@@ -51,13 +51,8 @@ impl<T> Receiver<T> {
     /// assert_eq!(earlier.collect::<Vec<_>>(), [1]);
     /// ```
     pub fn drain(&self) -> Drain<'_, T> {
-        let mut taken = Vec::new();
-        let mut left = self.len();
-        while let count @ 1.. = self.native.poll_many(&mut taken, left) {
-            left -= count;
-        }
         Drain {
-            queue: taken.into(),
+            queue: crate::compat::internal::drain(&self.native).into(),
             _phantom: PhantomData,
         }
     }

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use smallvec::SmallVec;
 
 use super::{Receiver, RecvError, SendError, Sender};
-use crate::channel::select::{Arm, Order, RecvArm, SendArm, select_blocking};
 use crate::compat::shared::debug_as;
-use crate::wait::deadline_after;
+use crate::select::{Arm, Order, Outcome, RecvArm, SendArm, select_blocking};
+use crate::wait::Deadline;
 
 /// Why a timed select came back with nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,23 +81,23 @@ impl<'a, T> Selector<'a, T> {
     /// Parks the thread until an operation has been carried out.
     #[inline]
     pub fn wait(mut self) -> T {
-        self.wait_until(|| None)
+        self.wait_until(Deadline::Never)
             .expect("only a deadline ends a select without a winner")
     }
 
     /// Like [`wait`](Self::wait), but gives up once `dur` has passed.
     #[inline]
     pub fn wait_timeout(mut self, dur: Duration) -> Result<T, SelectError> {
-        self.wait_until(|| deadline_after(dur))
+        self.wait_until(Deadline::After(dur))
     }
 
     /// Like [`wait`](Self::wait), but gives up at `deadline`.
     #[inline]
     pub fn wait_deadline(mut self, deadline: Instant) -> Result<T, SelectError> {
-        self.wait_until(|| Some(deadline))
+        self.wait_until(Deadline::At(deadline))
     }
 
-    fn wait_until(&mut self, deadline: impl FnOnce() -> Option<Instant>) -> Result<T, SelectError> {
+    fn wait_until(&mut self, deadline: Deadline) -> Result<T, SelectError> {
         let arms: SmallVec<[_; 8]> = self.cases.iter().map(|case| case.arm()).collect();
         let winner = select_blocking(&arms, Order::Fair, deadline).ok_or(SelectError::Timeout)?;
         drop(arms);

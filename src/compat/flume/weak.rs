@@ -3,7 +3,7 @@
 use std::sync::Weak;
 
 use super::Sender;
-use crate::channel::raw::{Channel, Shared};
+use crate::channel::{Channel, Shared};
 use crate::compat::shared::debug_as;
 
 impl<T> Sender<T> {

@@ -27,7 +27,7 @@ impl<T> Receiver<T> {
     /// Takes the oldest message if there is one, without waiting.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        self.native.poll().map_err(|error| match error {
+        crate::compat::internal::try_recv(&self.native).map_err(|error| match error {
             crate::TryRecvError::Empty => TryRecvError::Empty,
             crate::TryRecvError::Closed => TryRecvError::Disconnected,
         })

@@ -1,4 +1,4 @@
-//! The channel with a capacity, whose senders wait in line.
+//! The channel with a capacity, whose senders wait in a queue.
 
 use std::future::poll_fn;
 use std::pin::pin;
@@ -9,10 +9,10 @@ use super::coop::{assert_may_block, budgeted};
 use super::error::{SendError, SendTimeoutError, TrySendError};
 use super::receiver::{Inbox, receiver};
 use super::sender::sender;
-use crate::wait::{self, Caller, Operation};
+use crate::wait::{self, Deadline, Operation, WaitContext};
 
 /// tokio's limit, kept so that a program which works here also works there.
-const MOST_CAPACITY: usize = usize::MAX >> 3;
+const MAX_CAPACITY: usize = usize::MAX >> 3;
 
 /// Creates a channel in which messages and permits together never exceed `buffer`.
 ///
@@ -23,8 +23,8 @@ const MOST_CAPACITY: usize = usize::MAX >> 3;
 pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
     assert!(buffer > 0, "mpsc bounded channel requires buffer > 0");
     assert!(
-        buffer <= MOST_CAPACITY,
-        "a semaphore may not have more than MAX_PERMITS permits ({MOST_CAPACITY})"
+        buffer <= MAX_CAPACITY,
+        "a semaphore may not have more than MAX_PERMITS permits ({MAX_CAPACITY})"
     );
     let (sender, receiver) = crate::bounded(buffer);
     (Sender(sender), Receiver(Inbox::new(receiver)))
@@ -60,13 +60,13 @@ impl<T> Sender<T> {
             budgeted(cx, |cx| {
                 let fair = self.0.channel.fair();
                 if turn.is_none() {
-                    if fair.offer_eagerly(&mut slot) {
+                    if fair.offer_before_waiting(&mut slot) {
                         return Poll::Ready(Ok(()));
                     }
                     turn.set(Some(fair.reserve(1)));
                 }
                 let turn = turn.as_mut().as_pin_mut().expect("it has just been set");
-                let outcome = turn.poll(&mut Caller::task(cx.waker()));
+                let outcome = turn.poll(WaitContext::Task(cx.waker()));
                 outcome.map(|reserved| self.conclude(reserved, &mut slot))
             })
         })
@@ -116,10 +116,10 @@ impl<T> Sender<T> {
     pub fn blocking_send(&self, value: T) -> Result<(), SendError<T>> {
         assert_may_block();
         let (fair, mut slot) = (self.0.channel.fair(), Some(value));
-        if fair.offer_eagerly(&mut slot) {
+        if fair.offer_before_waiting(&mut slot) {
             return Ok(());
         }
-        let reserved = wait::block_on(pin!(fair.reserve(1)), None) == Some(true);
+        let reserved = wait::block_on(pin!(fair.reserve(1)), Deadline::Never) == Some(true);
         self.conclude(reserved, &mut slot)
     }
 

@@ -8,8 +8,8 @@ use std::pin::pin;
 use super::Sender;
 use super::coop::budgeted;
 use super::error::{SendError, TrySendError};
-use crate::channel::raw::fair::MOST_PERMITS;
-use crate::wait::{Caller, Operation};
+use crate::compat::internal::fair::MAX_PERMITS;
+use crate::wait::{Operation, WaitContext};
 
 impl<T> Sender<T> {
     /// Suspends the task until a slot is its own, so that a later send cannot wait or fail.
@@ -46,8 +46,8 @@ impl<T> Sender<T> {
             return Err(SendError(()));
         }
         assert!(
-            n <= MOST_PERMITS,
-            "cannot reserve more than {MOST_PERMITS} slots at a time"
+            n <= MAX_PERMITS,
+            "cannot reserve more than {MAX_PERMITS} slots at a time"
         );
         self.wait_for(n).await.map(|()| PermitIterator {
             sender: self,
@@ -101,7 +101,7 @@ impl<T> Sender<T> {
     async fn wait_for(&self, count: usize) -> Result<(), SendError<()>> {
         let mut turn = pin!(self.0.channel.fair().reserve(count));
         let reserved =
-            poll_fn(|cx| budgeted(cx, |cx| turn.as_mut().poll(&mut Caller::task(cx.waker()))));
+            poll_fn(|cx| budgeted(cx, |cx| turn.as_mut().poll(WaitContext::Task(cx.waker()))));
         reserved.await.then_some(()).ok_or(SendError(()))
     }
 }

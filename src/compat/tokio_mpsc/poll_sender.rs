@@ -10,10 +10,10 @@ use futures_sink::Sink;
 
 use super::coop::budgeted;
 use super::{OwnedPermit, Sender};
-use crate::channel::raw::Shared;
-use crate::channel::raw::fair::Fair;
+use crate::channel::Shared;
+use crate::compat::internal::fair::Fair;
 use crate::wait::permits::Acquire;
-use crate::wait::{Caller, Operation};
+use crate::wait::{Operation, WaitContext};
 
 /// A [`Sender`] that is polled for room and then given a value, which makes it a `Sink`.
 ///
@@ -144,7 +144,7 @@ impl<T> Stage<T> {
             stage => stage,
         };
         if let Self::Waiting(turn, _) = self {
-            let reserved = ready!(turn.as_mut().poll(&mut Caller::task(cx.waker())));
+            let reserved = ready!(turn.as_mut().poll(WaitContext::Task(cx.waker())));
             if let (Self::Waiting(_, sender), true) = (self.take(), reserved) {
                 *self = Self::Reserved(OwnedPermit::adopt(sender));
             }

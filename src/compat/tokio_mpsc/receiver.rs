@@ -4,12 +4,12 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::task::{Context, Poll, ready};
 
 use super::coop::budgeted;
-use crate::channel::Listener;
-use crate::wait::Interest;
+use crate::channel::BoxedRecv;
+use crate::wait::Kind;
 
 pub(super) struct Inbox<T> {
     /// Comes first so that it is dropped first: the waker is let go, not woken by the close.
-    listener: Listener<T>,
+    listener: BoxedRecv<T>,
     pub(super) native: crate::Receiver<T>,
 }
 
@@ -20,7 +20,7 @@ impl<T> RefUnwindSafe for Inbox<T> {}
 impl<T> Inbox<T> {
     pub(super) fn new(native: crate::Receiver<T>) -> Self {
         Self {
-            listener: Listener::default(),
+            listener: BoxedRecv::default(),
             native,
         }
     }
@@ -48,12 +48,12 @@ impl<T> Inbox<T> {
         })
     }
 
-    /// The listener stays in the queue when its caller loses interest, so it only observes: it must
+    /// The listener stays in the queue when its caller loses kind, so it only observes: it must
     /// not absorb a wake-up that a native receiver of the same channel needs.
     #[inline]
     fn listen(&mut self, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let channel = &self.native.channel;
-        (self.listener.poll(channel, Interest::Observe, cx)).map(Result::ok)
+        (self.listener.poll(channel, Kind::Observe, cx)).map(Result::ok)
     }
 }
 
@@ -90,7 +90,7 @@ macro_rules! receiver {
             /// Takes a value if one is queued.
             #[inline]
             pub fn try_recv(&mut self) -> Result<T, super::error::TryRecvError> {
-                self.0.native.poll().map_err(super::error::TryRecvError::of)
+                $crate::compat::internal::try_recv(&self.0.native).map_err(super::error::TryRecvError::of)
             }
 
             /// As [`recv`](Self::recv), but parks the thread.
@@ -138,7 +138,11 @@ macro_rules! receiver {
             /// Refuses new sends. What is queued, and what earlier permits deliver, can still be
             /// received.
             pub fn close(&mut self) {
-                self.0.native.close();
+                // As in tokio, this does not wake the receiver's own waker. Others exist only by conversion.
+                match self.0.native.receiver_count() {
+                    1 => self.0.native.channel.close_to_senders(),
+                    _ => self.0.native.close(),
+                };
             }
 
             /// Whether the channel has been closed or has no senders. It may still hold messages.

@@ -1,6 +1,6 @@
 //! What the bounded and the unbounded sender have in common, and their weak forms.
 
-use crate::channel::raw::Channel;
+use crate::channel::Channel;
 use crate::sys::atomic::Ordering::Relaxed;
 
 /// A native weak sender that is counted. The count orders nothing, so it is relaxed.
@@ -40,7 +40,11 @@ macro_rules! sender {
             ///
             /// Waiting changes nothing, so the future may be dropped at any time.
             pub async fn closed(&self) {
-                self.0.closed().await;
+                use $crate::wait::{Operation, WaitContext};
+
+                // As in tokio, this spends no budget.
+                let mut closed = std::pin::pin!(self.0.channel.closed());
+                std::future::poll_fn(|cx| closed.as_mut().poll(WaitContext::Task(cx.waker()))).await;
             }
 
             /// Whether the receiver has closed the channel or gone.

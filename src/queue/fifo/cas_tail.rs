@@ -1,58 +1,85 @@
 //! The tail that claims by compare-and-swap, and so can refuse.
 //!
-//! Everything that decides admission is in one word, so one exchange decides:
+//! Everything that the capacity counts is in one word, so one CAS admits a sender or refuses it:
 //!
 //! ```text
-//!  63                24 23    21 20        1    0
-//! [ position, wrapping | grants | permits   | closed ]
+//!  63                24 23          21 20      1    0
+//! [ position, wrapping | permit sends | permits | closed ]
 //! ```
 //!
-//! A sender is admitted while `tail − head + permits + grants < capacity`. A *permit* is a slot that
-//! has been paid for. A *grant* is a starving sender's lien on the next free slot: it is taken whether
-//! or not there is room, bars everyone without one, and is ignored by those who have one.
+//! A sender is admitted while `tail − head + permits − permit sends < capacity`.
+//!
+//! # Sends on a permit
+//!
+//! A *permit* is a slot that has been reserved. Its holder keeps it until the value is published, because a
+//! consumer may break its cell first, and the slot must then still be there for the next try. Meanwhile the
+//! send has a position too. So that it does not count twice, its claim adds one to `permit sends`, and its end
+//! takes one away if there is any.
+//!
+//! That discount is wrong once the head has passed the cell unpublished. So a consumer that finds the field
+//! above zero passes only cells that it has seen published, or first takes one away itself. The field may thus
+//! be too low, which only makes the queue look fuller, but never too high. It saturates at seven.
+//!
+//! # Grants
+//!
+//! A *grant* is a starving sender's reservation of the next free slot. It is taken whether or not there is
+//! room. Senders without one leave a slot free for each. The capacity does not depend on grants, so they are
+//! counted beside the word, and read only along with the head.
 //!
 //! # Limits
 //!
-//! The position field wraps within hours, so the full position is rebuilt from a nearby one. That is
-//! why no more than 2³⁸ messages are admitted whatever the capacity. As with any counted exchange, a
-//! thread that stalls between its load and its exchange for an exact multiple of 2⁴⁰ messages would
-//! be misled.
+//! The position field wraps within hours, so the full position is rebuilt from a nearby one. That is why about
+//! 2³⁸ messages fill the queue whatever its capacity. As with any counted CAS, a thread that stalls between
+//! its load and its CAS for an exact multiple of 2⁴⁰ messages would be misled.
 
-use super::{Claim, Fifo, TailView};
-use crate::backoff::Backoff;
+use super::TailView;
 use crate::error::TrySendError;
-use crate::segment::End;
-use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sys::atomic::{AtomicU64, AtomicUsize};
+use crate::tuning::Backoff;
 
 const CLOSED: u64 = 1;
 const PERMIT: u64 = 1 << 1;
-const GRANT: u64 = 1 << 21;
+const PERMIT_SEND: u64 = 1 << 21;
 const POSITION_SHIFT: u32 = 24;
 const POSITION: u64 = 1 << POSITION_SHIFT;
 
-pub(crate) const MOST_PERMITS: u64 = GRANT / PERMIT - 1;
-const MOST_GRANTS: u64 = POSITION / GRANT - 1;
+pub(crate) const MAX_PERMITS: u64 = PERMIT_SEND / PERMIT - 1;
+const MAX_PERMIT_SENDS: u64 = POSITION / PERMIT_SEND - 1;
 pub(super) const WRAP: u64 = 1 << (u64::BITS - POSITION_SHIFT);
-const MOST_MESSAGES: u64 = WRAP / 4;
+pub(crate) const MAX_MESSAGES: u64 = WRAP / 4;
 
+/// Whether a sender may take a slot that a grant has reserved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Priority {
+    Normal,
+    /// It has just given up a grant of its own in order to send.
+    Granted,
+}
+
+/// One reading of the tail's word.
 #[derive(Clone, Copy)]
-struct Word(u64);
+pub(super) struct Word(u64);
 
 impl Word {
     #[inline]
-    fn is_closed(self) -> bool {
+    pub(super) fn is_closed(self) -> bool {
         self.0 & CLOSED != 0
     }
 
     #[inline]
     fn permits(self) -> u64 {
-        (self.0 / PERMIT) & MOST_PERMITS
+        (self.0 / PERMIT) & MAX_PERMITS
     }
 
     #[inline]
-    fn grants(self) -> u64 {
-        (self.0 / GRANT) & MOST_GRANTS
+    fn permit_sends(self) -> u64 {
+        (self.0 / PERMIT_SEND) & MAX_PERMIT_SENDS
+    }
+
+    #[inline]
+    pub(super) fn has_room_for_permits(self, count: u64) -> bool {
+        count <= MAX_PERMITS - self.permits()
     }
 
     /// Whether only one permit keeps a closed queue from being final.
@@ -61,200 +88,168 @@ impl Word {
         self.is_closed() && self.permits() == 1
     }
 
-    /// Slots that are not messages and that a sender with or without a grant may not take.
-    #[inline]
-    fn held(self, granted: bool) -> u64 {
-        self.permits() + if granted { 0 } else { self.grants() }
-    }
-
     /// The full position, given one that is less than half a wrap away from it.
     #[inline]
-    fn position(self, near: u64) -> u64 {
+    pub(super) fn position(self, near: u64) -> u64 {
         let distance = self.0.wrapping_sub(near << POSITION_SHIFT) as i64 >> POSITION_SHIFT;
         near.wrapping_add_signed(distance)
     }
-}
 
-/// A sight of the tail that showed more slots taken than there are.
-pub(super) struct Overdraft {
-    word: Word,
-    pub(super) position: u64,
-}
-
-/// What an admitted sender takes.
-#[derive(Clone, Copy)]
-pub(super) enum Want {
-    /// This many positions, or as many of them as there is room for.
-    Positions(usize),
-    /// This many permits, or none.
-    Permits(usize),
-}
-
-impl Want {
-    /// The least room that admits it.
+    /// Where the tail, now at `position`, would be if every permit had been used.
     #[inline]
-    fn least(self) -> u64 {
-        match self {
-            Self::Positions(_) => 1,
-            Self::Permits(count) => count as u64,
-        }
+    pub(super) fn end(self, position: u64) -> u64 {
+        position + self.permits() - self.permit_sends()
     }
 
+    /// How far the position lies beyond `first`, if the queue is open and no permit is out. Otherwise the low
+    /// fields are rotated into the high bits, and the result is too large to be an index into any segment.
     #[inline]
-    fn overflows(self, word: Word) -> bool {
-        matches!(self, Self::Permits(count) if count as u64 > MOST_PERMITS - word.permits())
+    pub(super) fn plain_index(self, first: u64) -> u64 {
+        (self.0.wrapping_sub(first << POSITION_SHIFT)).rotate_right(POSITION_SHIFT)
     }
 }
 
-/// Accesses to `word` are `SeqCst` unless noted: its writes are the notifiers' half of the wake-up handshakes,
-/// for receivers (a claim, closing) and for senders (a release), and its loads the waiters' half.
+/// Accesses to `word` and `grants` are `SeqCst` unless noted. Their writes are the notifiers' half of the
+/// wake-up handshake, for receivers (a claim, closing) and for senders (a release), and their loads the
+/// waiters' half.
 #[repr(C)]
 pub(super) struct CasTail {
     word: AtomicU64,
     /// The head of a queue of capacity 1, and otherwise unused. There the two sides take turns, so
     /// one cache line passing between them is faster than two.
     pub(super) single_head: AtomicU64,
-    /// `capacity` plus a position that the head has reached. Only a lower bound, hence relaxed.
-    known_limit: AtomicU64,
-    capacity: u64,
+    /// A position that the head has reached, less the grants at that time. Only a lower bound, hence relaxed.
+    known_head: AtomicU64,
+    /// It never changes, hence relaxed.
+    capacity: AtomicUsize,
+    grants: AtomicUsize,
 }
 
 impl CasTail {
     #[inline]
     pub(super) fn new(start: u64, capacity: usize) -> Self {
-        let capacity = (capacity as u64).min(MOST_MESSAGES);
         Self {
             word: AtomicU64::new(start << POSITION_SHIFT),
             single_head: AtomicU64::new(start),
-            known_limit: AtomicU64::new(start + capacity),
-            capacity,
+            known_head: AtomicU64::new(start),
+            capacity: AtomicUsize::new(capacity),
+            grants: AtomicUsize::new(0),
         }
     }
 
     #[inline]
-    fn load(&self) -> Word {
+    pub(super) fn load(&self) -> Word {
         Word(self.word.load(SeqCst))
     }
 
-    /// Tries once to admit a sender. `None` means that a rival got in first. Admission uses up the grant
-    /// of a sender that is `granted`. For permits, the claim's positions mean nothing.
-    ///
-    /// The cursor is read after the word, so a successful exchange shows that it was near enough to
-    /// rebuild the position from.
-    #[inline(always)]
-    pub(super) fn admit<T>(
-        &self,
-        fifo: &Fifo<T>,
-        want: Want,
-        granted: bool,
-    ) -> Result<Option<Claim<T>>, TrySendError<()>> {
-        let (most, unit) = match want {
-            Want::Positions(count) => (count as u64, POSITION),
-            Want::Permits(count) => (count as u64, PERMIT),
-        };
-        let word = self.load();
-        if word.is_closed() {
-            return Err(TrySendError::Closed(()));
-        }
-        let cursor = fifo.cursor(End::Tail);
-        let first = word.position(cursor.first());
-        let used = first + word.held(granted);
-        let mut limit = self.known_limit.load(Relaxed);
-        if limit.saturating_sub(used) < most {
-            // SeqCst: a waiting sender's half of the handshake with the claims at the head.
-            limit = fifo.head_word().load(SeqCst) + self.capacity;
-            if limit.saturating_sub(used) < want.least() {
-                return Err(TrySendError::Full(()));
-            }
-            self.known_limit.store(limit, Relaxed);
-            fifo.producers.found(limit - used, &fifo.consumers);
-        }
-        if want.overflows(word) {
-            return Err(TrySendError::Full(()));
-        }
-        let count = if most == 1 { 1 } else { most.min(limit - used) };
-        let spent = if granted { GRANT } else { 0 };
-        let new = (word.0 - spent).wrapping_add(count * unit);
-        let admitted = self
-            .word
-            .compare_exchange(word.0, new, SeqCst, Relaxed)
-            .is_ok();
-        Ok(admitted.then_some(Claim {
-            cursor,
-            first,
-            count: count as usize,
-            met_rival: false,
-        }))
-    }
-
-    /// About how many senders can be admitted without reading the head.
     #[inline]
-    pub(super) fn known_room(&self) -> u64 {
-        let limit = self.known_limit.load(Relaxed);
-        limit.saturating_sub(self.load().position(limit))
+    pub(super) fn capacity(&self) -> usize {
+        self.capacity.load(Relaxed)
     }
 
-    /// Claims one position for the holder of a permit, whatever the room and even if closed.
-    pub(super) fn claim_on_permit(&self, near: impl Fn() -> u64) -> u64 {
-        Backoff::retry(|| {
-            let word = self.load();
-            let position = word.position(near());
-            let new = word.0.wrapping_add(POSITION);
-            let claimed = self.word.compare_exchange(word.0, new, SeqCst, Relaxed);
-            claimed.ok().map(|_| position)
-        })
+    /// Whether `position` is known to be within the capacity without reading the head.
+    #[inline]
+    pub(super) fn has_known_room(&self, position: u64) -> bool {
+        position.wrapping_sub(self.known_head.load(Relaxed)) < self.capacity() as u64
+    }
+
+    /// How many slots beyond `end` are known to be free without reading the head.
+    #[inline]
+    pub(super) fn known_room(&self, end: u64) -> u64 {
+        self.room_between(self.known_head.load(Relaxed), end)
+    }
+
+    /// How many slots beyond `end` a sender of this `priority` may take. It reads the head, and remembers it.
+    #[inline]
+    pub(super) fn room(&self, end: u64, head: &AtomicU64, priority: Priority) -> u64 {
+        // SeqCst: a waiting sender's half of the wake-up handshake with the CAS in `advance_head`.
+        let head = head.load(SeqCst);
+        let unreserved = head - self.grants.load(SeqCst) as u64;
+        if self.known_head.load(Relaxed) != unreserved {
+            self.known_head.store(unreserved, Relaxed);
+        }
+        match priority {
+            Priority::Normal => self.room_between(unreserved, end),
+            Priority::Granted => self.room_between(head, end),
+        }
+    }
+
+    #[inline]
+    fn room_between(&self, head: u64, end: u64) -> u64 {
+        (head + (self.capacity() as u64).min(MAX_MESSAGES)).saturating_sub(end)
+    }
+
+    /// Claims `count` positions, unless the tail has changed since `seen`.
+    #[inline]
+    pub(super) fn claim(&self, seen: Word, count: u64) -> bool {
+        self.replace(seen, seen.0.wrapping_add(count * POSITION))
+    }
+
+    /// Takes `count` permits, unless the tail has changed since `seen`.
+    #[inline]
+    pub(super) fn take_permits(&self, seen: Word, count: u64) -> bool {
+        self.replace(seen, seen.0 + count * PERMIT)
+    }
+
+    #[inline]
+    fn replace(&self, seen: Word, new: u64) -> bool {
+        (self.word.compare_exchange(seen.0, new, SeqCst, Relaxed)).is_ok()
+    }
+
+    /// Claims one position for the holder of a permit, whatever the room and even if closed, unless the tail
+    /// has changed since `seen`.
+    pub(super) fn claim_on_permit(&self, seen: Word) -> bool {
+        let discount = u64::from(seen.permit_sends() < MAX_PERMIT_SENDS) * PERMIT_SEND;
+        self.replace(seen, seen.0.wrapping_add(POSITION + discount))
+    }
+
+    /// For a consumer that is about to pass an unpublished cell, which may be that of a send on a permit.
+    pub(super) fn withdraw_discount(&self) {
+        let less = |word| (Word(word).permit_sends() > 0).then(|| word - PERMIT_SEND);
+        // Relaxed: a sender that sees the head beyond the cell has acquired this from the CAS that moved it.
+        let _ = self.word.fetch_update(Relaxed, Relaxed, less);
+    }
+
+    /// Releases a permit, whose value `was_sent` or not. Returns whether it was the last of a closed queue.
+    pub(super) fn release_permit(&self, was_sent: bool) -> bool {
+        let release = |word| {
+            let discount = u64::from(was_sent && Word(word).permit_sends() > 0) * PERMIT_SEND;
+            Some(word - PERMIT - discount)
+        };
+        let (Ok(word) | Err(word)) = self.word.fetch_update(SeqCst, Relaxed, release);
+        Word(word).has_last_permit()
     }
 
     /// Takes a permit whether or not there is room. Its holder must make room before using it.
     pub(super) fn overdraw(&self) -> Result<(), TrySendError<()>> {
         Backoff::retry(|| match self.load() {
             word if word.is_closed() => Some(Err(TrySendError::Closed(()))),
-            word if word.permits() == MOST_PERMITS => Some(Err(TrySendError::Full(()))),
-            Word(word) => (self
-                .word
-                .compare_exchange(word, word + PERMIT, SeqCst, Relaxed))
-            .ok()
-            .map(|_| Ok(())),
+            word if !word.has_room_for_permits(1) => Some(Err(TrySendError::Full(()))),
+            word => self.take_permits(word, 1).then_some(Ok(())),
         })
     }
 
-    /// The state of the tail, if messages, permits and grants exceed the capacity.
-    pub(super) fn overdraft(&self, head: u64) -> Option<Overdraft> {
+    /// The word, if messages, permits and grants exceed the capacity.
+    pub(super) fn overdraft(&self, head: u64) -> Option<Word> {
         let word = self.load();
-        let position = word.position(head);
-        (position + word.held(false) > head + self.capacity).then_some(Overdraft { word, position })
+        let end = word.end(word.position(head)) + self.grants.load(SeqCst) as u64;
+        (self.room_between(head + 1, end) == 0).then_some(word)
     }
 
-    /// As [`release_permit`](Self::release_permit), unless the tail has changed since `seen`.
-    pub(super) fn release_overdraft(&self, seen: &Overdraft) -> Option<bool> {
-        let word = seen.word;
-        let released = (self.word).compare_exchange(word.0, word.0 - PERMIT, SeqCst, Relaxed);
-        released.ok().map(|_| word.has_last_permit())
+    /// Releases an unused permit, unless the tail has changed since `seen`. Says whether it was the last of a
+    /// closed queue.
+    pub(super) fn release_overdraft(&self, seen: Word) -> Option<bool> {
+        let released = self.replace(seen, seen.0 - PERMIT);
+        released.then(|| seen.has_last_permit())
     }
 
-    /// Returns whether that was the last permit of a closed queue.
-    pub(super) fn release_permit(&self) -> bool {
-        Word(self.word.fetch_sub(PERMIT, SeqCst)).has_last_permit()
-    }
-
-    /// Returns false if too many senders hold a grant already.
-    pub(super) fn take_grant(&self) -> bool {
-        let add = |word| (Word(word).grants() < MOST_GRANTS).then(|| word + GRANT);
-        // Relaxed: a sender that is refused on a stale count asks again at its next loss.
-        self.word.fetch_update(SeqCst, Relaxed, add).is_ok()
+    pub(super) fn take_grant(&self) {
+        // Relaxed: a grant wakes nobody, and its holder goes on to read the room with `SeqCst`.
+        self.grants.fetch_add(1, Relaxed);
     }
 
     pub(super) fn release_grant(&self) {
-        self.word.fetch_sub(GRANT, SeqCst);
-    }
-
-    /// Whether `admit` would find room.
-    pub(super) fn has_room(&self, want: Want, granted: bool, head: &AtomicU64) -> bool {
-        let word = self.load();
-        // SeqCst: as in `admit`.
-        let head = head.load(SeqCst);
-        word.position(head) + word.held(granted) + want.least() <= head + self.capacity
-            && !want.overflows(word)
+        self.grants.fetch_sub(1, SeqCst);
     }
 
     pub(super) fn close(&self) -> bool {
@@ -267,10 +262,17 @@ impl CasTail {
 
     #[inline]
     pub(super) fn view(&self, head: u64) -> TailView {
-        let word = self.load();
+        self.load().view(head)
+    }
+}
+
+impl Word {
+    #[inline]
+    pub(super) fn view(self, head: u64) -> TailView {
         TailView {
-            position: word.position(head),
-            is_final: word.is_closed() && word.permits() == 0,
+            position: self.position(head),
+            is_final: self.is_closed() && self.permits() == 0,
+            has_permit_sends: self.permit_sends() != 0,
         }
     }
 }

@@ -5,10 +5,10 @@
 //! and later additions to `open` mean nothing. Only permits from before the close still move `end`.
 
 use super::TailView;
-use crate::backoff::Backoff;
 use crate::error::TrySendError;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::tuning::Backoff;
 
 /// In `open`.
 const CLOSED: u64 = 1;
@@ -54,8 +54,8 @@ impl FaaTail {
             .map_or_else(|_| self.end.fetch_add(1, SeqCst), |(position, _)| position)
     }
 
-    pub(super) fn take_permit(&self) -> Result<(), TrySendError<()>> {
-        let add = |permits| (permits != SEALED).then_some(permits + PERMIT);
+    pub(super) fn take_permits(&self, count: u64) -> Result<(), TrySendError<()>> {
+        let add = |permits| (permits != SEALED).then_some(permits + count * PERMIT);
         // Relaxed: a permit wakes nobody. Acquire: pairs with the seal, and so with the close.
         if self.is_closed() || self.permits.fetch_update(Relaxed, Acquire, add).is_err() {
             return Err(TrySendError::Closed(()));
@@ -69,7 +69,6 @@ impl FaaTail {
     }
 
     pub(super) fn close(&self) -> bool {
-        let mut backoff = Backoff::default();
         loop {
             // Acquire: pairs with the exchange below. A stale word only makes that fail.
             let word = self.open.load(Acquire);
@@ -86,7 +85,7 @@ impl FaaTail {
             {
                 return true;
             }
-            backoff.after_race();
+            Backoff::after_race();
         }
     }
 
@@ -101,6 +100,7 @@ impl FaaTail {
             TailView {
                 position: word / POSITION,
                 is_final: false,
+                has_permit_sends: false,
             }
         } else {
             self.closed_view()
@@ -110,7 +110,7 @@ impl FaaTail {
     #[cold]
     fn closed_view(&self) -> TailView {
         let seal = |permits| (permits == 0).then_some(SEALED);
-        // AcqRel: the seal pairs with `release_permit` and `take_permit`. No sleeper waits for it.
+        // AcqRel: the seal pairs with `release_permit` and `take_permits`. No sleeper waits for it.
         let is_final = matches!(
             self.permits.fetch_update(AcqRel, SeqCst, seal),
             Ok(_) | Err(SEALED)
@@ -119,6 +119,7 @@ impl FaaTail {
         TailView {
             position: self.end.load(SeqCst),
             is_final,
+            has_permit_sends: false,
         }
     }
 }

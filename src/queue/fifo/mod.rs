@@ -26,7 +26,7 @@
 //!
 //! Nothing here waits for another thread beyond a few pauses, so a stalled thread stalls nobody.
 //! Breaking cells alone would be only obstruction-free: consumers could break every cell just before
-//! it is published, for ever. So a consumer that has broken one *looks* before it claims again. If
+//! it is published, for ever. So a consumer that has broken one *scans* before it claims again. If
 //! nothing between head and tail has been published, the queue was empty when the tail was read, and
 //! the poll returns. If something has, an offer has completed. Either way a call returns, which makes
 //! the queue lock-free.
@@ -36,54 +36,56 @@ mod consume;
 mod faa_tail;
 #[cfg(all(test, segchan_loom))]
 mod models;
-mod pace;
 mod produce;
+mod scan;
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use cas_tail::CasTail;
-pub(crate) use cas_tail::MOST_PERMITS;
+pub(crate) use cas_tail::Priority;
+#[cfg(all(feature = "compat", feature = "tokio"))]
+pub(crate) use cas_tail::{MAX_MESSAGES, MAX_PERMITS};
+pub(crate) use consume::{PollMode, Polled};
 use faa_tail::FaaTail;
-use pace::Pace;
 
-use crate::backoff::Backoff;
-use crate::cache::{Apart, Gap};
-use crate::segment::{Cursor, End, Segments, Sizing};
-use crate::sys;
+use super::segment::{Cursor, End, Segments};
+use crate::cache::{Padded, Padding};
 use crate::sys::atomic::Ordering::{Acquire, SeqCst};
 use crate::sys::atomic::{AtomicBool, AtomicU64};
+use crate::tuning::{Pace, Sizing};
 
 /// The first position. It lies just below the wrap of [`CasTail`]'s position field, so that every
 /// queue crosses the wrap at once and not after hours.
 const START: u64 = cas_tail::WRAP - 2;
 
-/// Laid out as what both sides only read, the producers' line, the consumers' line.
+/// Three groups of fields, padded against false sharing: what both sides only read, the producers', and the
+/// consumers'.
 #[repr(C)]
 pub(crate) struct Fifo<T> {
     segments: Segments<T>,
     /// Set once nobody will receive any more, and what is inside is to be dropped.
-    abandoned: AtomicBool,
+    disconnected: AtomicBool,
     /// Whether the capacity is 1, so that the head is kept beside the tail.
     is_single: bool,
     tail: Tail,
     producers: Pace,
-    head: Apart<Head>,
+    head: Padded<Head>,
     consumers: Pace,
-    _gap: Gap,
+    _padding: Padding,
 }
 
 #[repr(u8)]
 enum Tail {
-    Cas(Apart<CasTail>),
-    Faa(Apart<FaaTail>),
+    Cas(Padded<CasTail>),
+    Faa(Padded<FaaTail>),
 }
 
 #[repr(C)]
 struct Head {
     position: AtomicU64,
-    /// A position that the tail has reached. Only a lower bound, hence relaxed.
+    /// A position up to which cells may be claimed without reading the tail.
     known_tail: AtomicU64,
-    /// The position behind the cell last broken. Only advice, hence relaxed.
+    /// The position behind the cell last broken. Only a hint, hence relaxed.
     after_break: AtomicU64,
     /// The position behind the last cell that `peek` has broken. Only `len` reads it, hence relaxed.
     after_skip: AtomicU64,
@@ -95,25 +97,8 @@ struct TailView {
     position: u64,
     /// Closed with no permit left: nothing will ever be claimed at `position`.
     is_final: bool,
-}
-
-/// Positions claimed at one end, and a guess at their segment.
-struct Claim<T> {
-    cursor: Cursor<T>,
-    first: u64,
-    count: usize,
-    /// Whether it was an addition that met another.
-    met_rival: bool,
-}
-
-impl<T> Claim<T> {
-    /// Once the claim has been dealt with, backs off if it met a rival.
-    #[inline]
-    fn make_way(&self) {
-        if self.met_rival {
-            Backoff::after_shared_add(self.first);
-        }
-    }
+    /// A send on a permit is in flight, whose cell the head must not pass unawares: see [`cas_tail`].
+    has_permit_sends: bool,
 }
 
 impl<T> UnwindSafe for Fifo<T> {}
@@ -121,11 +106,21 @@ impl<T> RefUnwindSafe for Fifo<T> {}
 impl<T> Unpin for Fifo<T> {}
 
 impl<T> Fifo<T> {
+    /// The queue of a channel of this capacity, which is not zero.
+    #[inline]
+    pub(crate) fn with_capacity(capacity: Option<usize>) -> Self {
+        let sizing = Segments::<T>::adaptive_sizing(capacity.unwrap_or(usize::MAX));
+        match capacity {
+            Some(capacity) => Self::by_cas(capacity, sizing),
+            None => Self::by_faa(sizing),
+        }
+    }
+
     /// A queue that claims by compare-and-swap and holds at most `capacity`, which is not zero.
     #[inline]
-    pub(crate) fn by_cas(capacity: usize, sizing: Sizing) -> Self {
+    pub(super) fn by_cas(capacity: usize, sizing: Sizing) -> Self {
         Self::new(
-            Tail::Cas(Apart::new(CasTail::new(START, capacity))),
+            Tail::Cas(Padded::new(CasTail::new(START, capacity))),
             capacity,
             sizing,
         )
@@ -133,9 +128,9 @@ impl<T> Fifo<T> {
 
     /// An unbounded queue that claims by fetch-and-add.
     #[inline]
-    pub(crate) fn by_faa(sizing: Sizing) -> Self {
+    pub(super) fn by_faa(sizing: Sizing) -> Self {
         Self::new(
-            Tail::Faa(Apart::new(FaaTail::new(START))),
+            Tail::Faa(Padded::new(FaaTail::new(START))),
             usize::MAX,
             sizing,
         )
@@ -145,18 +140,25 @@ impl<T> Fifo<T> {
     fn new(tail: Tail, capacity: usize, sizing: Sizing) -> Self {
         Self {
             segments: Segments::new(START, sizing),
-            abandoned: AtomicBool::new(false),
+            disconnected: AtomicBool::new(false),
             is_single: capacity == 1,
             tail,
             producers: Pace::new(capacity),
             consumers: Pace::new(capacity),
-            head: Apart::new(Head {
+            head: Padded::new(Head {
                 position: AtomicU64::new(START),
                 known_tail: AtomicU64::new(START),
                 after_break: AtomicU64::new(0),
                 after_skip: AtomicU64::new(0),
             }),
-            _gap: Gap::NEW,
+            _padding: Padding::NEW,
+        }
+    }
+
+    pub(crate) fn capacity(&self) -> Option<usize> {
+        match &self.tail {
+            Tail::Cas(tail) => Some(tail.capacity()),
+            Tail::Faa(_) => None,
         }
     }
 
@@ -201,15 +203,22 @@ impl<T> Fifo<T> {
         self.head() - START
     }
 
-    /// If so, this also helps to close the queue, so that to every caller the two are one step.
-    pub(crate) fn is_abandoned(&self) -> bool {
-        // SeqCst: pairs with the store in `abandon`. A permit's send publishes and then asks, so either
+    /// Marks the queue as one that nobody will receive from. The caller then closes and drains it.
+    pub(crate) fn disconnect_receivers(&self) {
+        // SeqCst: pairs with the load in `is_disconnected`.
+        self.disconnected.store(true, SeqCst);
+    }
+
+    /// Whether the receivers have gone. If so, this also closes the queue, so that to every caller the two
+    /// are one step.
+    pub(crate) fn is_disconnected(&self) -> bool {
+        // SeqCst: pairs with the store in `disconnect_receivers`. A permit's send publishes and then asks, so either
         // it sees the flag or the drain sees its value.
-        let is_abandoned = self.abandoned.load(SeqCst);
-        if is_abandoned {
+        let is_disconnected = self.disconnected.load(SeqCst);
+        if is_disconnected {
             self.close();
         }
-        is_abandoned
+        is_disconnected
     }
 
     #[inline]
@@ -222,7 +231,7 @@ impl<T> Fifo<T> {
 
     #[inline]
     fn head(&self) -> u64 {
-        // Acquire: keeps a later read of the tail after this one. It pairs with `advance_head`.
+        // Acquire: keeps a later read of the tail after this one. It pairs with the CAS in `advance_head`.
         // Under fetch-and-add nothing pairs with it, but there a head beyond the tail is expected.
         self.head_word().load(Acquire)
     }
@@ -234,20 +243,11 @@ impl<T> Fifo<T> {
         (head, self.tail_view(head))
     }
 
-    #[inline]
+    #[inline(always)]
     fn tail_view(&self, head: u64) -> TailView {
         match &self.tail {
             Tail::Cas(tail) => tail.view(head),
             Tail::Faa(tail) => tail.view(),
-        }
-    }
-
-    /// About where `end` stands, as advice. A model does not back off, and is spared the steps.
-    fn advice(&self, end: End) -> u64 {
-        match end {
-            _ if sys::MODEL => 0,
-            End::Head => self.head(),
-            End::Tail => self.tail_view(self.cursor(end).first()).position,
         }
     }
 

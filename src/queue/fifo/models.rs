@@ -13,22 +13,30 @@ fn cas() -> CasTail {
 }
 
 fn is_full(tail: &CasTail) -> bool {
-    !tail.has_room(cas_tail::Want::Permits(1), false, &tail.single_head)
+    let word = tail.load();
+    tail.room(
+        word.end(word.position(START)),
+        &tail.single_head,
+        Priority::Normal,
+    ) == 0
 }
 
 #[test]
-fn every_change_of_the_exchanged_tail_is_in_the_total_order() {
-    handshake(cas, |tail| _ = tail.claim_on_permit(|| START), is_full);
-    handshake(cas, |tail| tail.overdraw().unwrap(), is_full);
-    handshake(cas, |tail| assert!(tail.take_grant()), is_full);
+fn every_change_of_the_cas_tail_that_a_waiter_waits_for_is_in_the_total_order() {
+    handshake(cas, |tail| assert!(tail.claim(tail.load(), 1)), is_full);
     handshake(
-        || after(cas(), |tail| assert!(tail.take_grant())),
+        || after(cas(), CasTail::take_grant),
         CasTail::release_grant,
         |tail| !is_full(tail),
     );
     handshake(
-        || after(cas(), |tail| (0..2).for_each(|_| tail.overdraw().unwrap())),
-        |tail| _ = tail.release_overdraft(&tail.overdraft(START).unwrap()),
+        || after(cas(), |tail| tail.overdraw().unwrap()),
+        |tail| _ = tail.release_permit(false),
+        |tail| !is_full(tail),
+    );
+    handshake(
+        || after(cas(), |tail| (0..2).for_each(|_| tail.take_grant())),
+        CasTail::release_grant,
         |tail| tail.overdraft(START).is_none(),
     );
 }
@@ -39,13 +47,13 @@ fn faa() -> FaaTail {
 
 fn closed_with_a_permit() -> FaaTail {
     after(faa(), |tail| {
-        tail.take_permit().unwrap();
+        tail.take_permits(1).unwrap();
         tail.close();
     })
 }
 
 #[test]
-fn so_is_a_claim_after_the_close() {
+fn a_claim_on_a_permit_after_the_close_is_in_the_total_order() {
     handshake(
         closed_with_a_permit,
         |tail| _ = tail.claim_on_permit(),
@@ -63,11 +71,11 @@ fn the_seal_comes_after_the_last_permit() {
 }
 
 #[test]
-fn also_after_one_that_came_and_went_while_it_was_being_set() {
+fn the_seal_comes_after_a_permit_that_came_and_went_while_it_was_being_set() {
     race(
-        || (faa(), sys::UnsafeCell::new(())),
+        || (faa(), crate::sys::UnsafeCell::new(())),
         |(tail, sent)| {
-            if tail.take_permit().is_ok() {
+            if tail.take_permits(1).is_ok() {
                 sent.with_mut(|_| ());
                 tail.release_permit();
             }
@@ -87,7 +95,7 @@ fn a_refusal_comes_after_the_close() {
     publishes(
         faa,
         |tail| assert!(tail.close() && tail.view().position == START),
-        |tail| tail.take_permit().is_err(),
+        |tail| tail.take_permits(1).is_err(),
     );
 }
 
@@ -96,10 +104,23 @@ fn a_head_that_has_moved_comes_with_all_that_its_consumer_had_seen() {
     publishes(
         || {
             after(Fifo::by_cas(2, Sizing::fixed(2)), |fifo| {
-                fifo.offer(&mut Some(()), &mut false).unwrap()
+                fifo.offer(&mut Some(()), Priority::Normal).unwrap()
             })
         },
-        |fifo| fifo.poll(&mut 0).unwrap(),
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).result.unwrap(),
         |fifo| fifo.head() > START,
+    );
+}
+
+#[test]
+fn a_known_tail_comes_with_all_that_its_reader_had_seen() {
+    publishes(
+        || {
+            after(Fifo::by_cas(2, Sizing::fixed(2)), |fifo| {
+                assert_eq!(fifo.offer_many(&mut [(), ()].into()), Ok(2));
+            })
+        },
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).result.unwrap(),
+        |fifo| fifo.known_tail() > START,
     );
 }

@@ -6,148 +6,197 @@
 use std::collections::VecDeque;
 use std::mem::MaybeUninit;
 
-use super::cas_tail::Want;
-use super::{Claim, Fifo, Tail};
-use crate::backoff::Backoff;
+use super::cas_tail::{CasTail, MAX_MESSAGES, Word};
+use super::{Fifo, Priority, Tail};
 use crate::error::TrySendError;
-use crate::segment::End;
+use crate::queue::segment::{CellRef, End};
+use crate::tuning::{Backoff, MAX_CLAIM};
 
-/// The most positions in one claim. A deque of zero-sized values can be long enough to wrap the tail,
-/// and consumers have to break every cell of a claim whose producer has stalled.
-const LONGEST_CLAIM: usize = 1 << 16;
+type Offered = Result<(), TrySendError<()>>;
+
+/// Room that a sender has found at a [`CasTail`]. It is the sender's only if a CAS from `word` succeeds.
+struct Room {
+    word: Word,
+    position: u64,
+    slots: u64,
+}
 
 impl<T> Fifo<T> {
-    /// Publishes the value in `slot`. A sender that is `granted` spends its grant on the claim, so it
-    /// never fills two slots. If the cell is then broken it may lose the room, and earns another.
+    /// Publishes the value in `slot`, or leaves it there.
     #[inline(always)]
-    pub(crate) fn offer(
-        &self,
-        slot: &mut Option<T>,
-        granted: &mut bool,
-    ) -> Result<(), TrySendError<()>> {
+    pub(crate) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
+        self.offer_with(slot, priority, false)
+    }
+
+    /// As [`offer`](Self::offer), for a producer that is prepared to wait: see [`Pace`](super::Pace).
+    #[inline(always)]
+    pub(crate) fn offer_paced(&self, slot: &mut Option<T>) -> Offered {
+        self.offer_with(slot, Priority::Normal, true)
+    }
+
+    /// The fast path of every send. It covers an open queue with known room, no permit out, no contention and
+    /// no change of segment.
+    #[inline(always)]
+    fn offer_with(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered {
         assert!(slot.is_some(), "a send was polled after it had completed");
-        self.offer_once(slot, granted)
-            .unwrap_or_else(|| self.offer_again(slot, granted))
-    }
-
-    /// `None` means that a rival took the position, or a consumer broke the cell.
-    #[inline(always)]
-    fn offer_once(
-        &self,
-        slot: &mut Option<T>,
-        granted: &mut bool,
-    ) -> Option<Result<(), TrySendError<()>>> {
-        let mut claim = match self.claim_tail(1, *granted) {
-            Ok(claim) => claim?,
-            Err(refusal) => return Some(Err(refusal)),
+        let (cursor, index) = match &self.tail {
+            Tail::Cas(tail) => {
+                // The cursor is read second, so a successful CAS shows that it is within a wrap of the word.
+                let (word, cursor) = (tail.load(), self.cursor(End::Tail));
+                let index = word.plain_index(cursor.first());
+                if !(cursor.has_index(index) && tail.has_known_room(cursor.first() + index)) {
+                    return self.offer_slow(slot, priority, paced);
+                }
+                if !tail.claim(word, 1) {
+                    return self.offer_after_race(slot, priority);
+                }
+                (cursor, index)
+            }
+            Tail::Faa(tail) => {
+                let cursor = self.cursor(End::Tail);
+                let (position, contended) = tail.claim(1)?;
+                let index = position.wrapping_sub(cursor.first());
+                if contended || !cursor.has_index(index) {
+                    // SAFETY: the position has just been claimed.
+                    return unsafe { self.finish_offer(position, contended, slot) };
+                }
+                (cursor, index)
+            }
         };
-        *granted = false;
-        // SAFETY: the position has just been claimed.
-        unsafe { self.publish(&mut claim, slot) }.then(|| {
-            claim.make_way();
-            Ok(())
-        })
+        cursor.prefetch(index, u64::MAX);
+        // SAFETY: the segment has the index, whose position has just been claimed.
+        if unsafe { publish(cursor.cell(index, &self.segments), slot) } {
+            return Ok(());
+        }
+        self.offer_after_race(slot, priority)
     }
 
-    /// The retries are out of line, which leaves the first try a straight run with little to save.
+    #[inline(never)]
+    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered {
+        if paced {
+            self.pace_producer(1);
+        }
+        loop {
+            let (position, _) = self.claim_tail(1, priority)?;
+            // SAFETY: the position has just been claimed.
+            if unsafe { self.publish_at(position, slot) } {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Another producer has taken the position, or a consumer has broken the cell.
     #[cold]
     #[inline(never)]
-    fn offer_again(
-        &self,
-        slot: &mut Option<T>,
-        granted: &mut bool,
-    ) -> Result<(), TrySendError<()>> {
-        Backoff::retry_after_race(self.advice(End::Tail), || self.offer_once(slot, granted))
+    fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
+        Backoff::after_race();
+        self.offer_slow(slot, priority, false)
     }
 
-    /// Publishes values from the front of `values`, on one claim unless they are very many, cells get
-    /// broken or room is made meanwhile. Returns how many, or why there were none.
+    /// Goes on from a fetch-and-add that met another, or that fell into another segment.
+    ///
+    /// # Safety
+    /// The caller has claimed `position` at the tail, and has not visited it.
+    #[cold]
+    #[inline(never)]
+    unsafe fn finish_offer(&self, position: u64, contended: bool, slot: &mut Option<T>) -> Offered {
+        self.producers.note_thread();
+        // SAFETY: the caller's promise.
+        if !unsafe { self.publish_at(position, slot) } {
+            return self.offer_slow(slot, Priority::Normal, false);
+        }
+        if contended {
+            Backoff::after_race();
+        }
+        Ok(())
+    }
+
+    /// Publishes values from the front of `values`, many on each claim. Returns how many, or why there were
+    /// none.
     ///
     /// A short claim is no refusal of the rest: as in a run of single offers, that has to come after the
     /// first values are published.
     pub(crate) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
         let mut sent = 0;
         while !values.is_empty() {
-            let wanted = values.len().min(LONGEST_CLAIM);
-            let claim = match Backoff::retry(|| self.claim_tail(wanted, false).transpose()) {
-                Ok(claim) => claim,
+            match self.claim_tail(values.len().min(MAX_CLAIM), Priority::Normal) {
+                // SAFETY: the positions have just been claimed.
+                Ok((first, count)) => sent += unsafe { self.publish_run(first, count, values) },
                 Err(refusal) if sent == 0 => return Err(refusal),
                 Err(_) => break,
-            };
-            // SAFETY: the positions have just been claimed.
-            sent += unsafe { self.publish_run(claim, values) };
+            }
         }
         Ok(sent)
     }
 
-    /// For a producer that is prepared to wait, before its offer: see [`Pace`](super::Pace).
+    /// For a producer that is prepared to wait, before it offers `wanted` values: see [`Pace`](super::Pace).
     #[inline]
     pub(crate) fn pace_producer(&self, wanted: usize) {
-        self.producers
-            .keep(|| matches!(&self.tail, Tail::Cas(tail) if tail.known_room() < wanted as u64));
-    }
-
-    /// Takes a permit, which must be given back by [`release_permit`](Self::release_permit).
-    pub(crate) fn take_permit(&self, granted: &mut bool) -> Result<(), TrySendError<()>> {
-        match &self.tail {
-            Tail::Cas(tail) => {
-                Backoff::retry(|| tail.admit(self, Want::Permits(1), *granted).transpose())?;
-                *granted = false;
-                Ok(())
+        if let (true, Tail::Cas(tail)) = (self.producers.is_due(), &self.tail) {
+            let (word, position) = self.read_cas_tail(tail);
+            if tail.known_room(word.end(position)) < wanted as u64 {
+                self.producers.pause();
             }
-            Tail::Faa(tail) => tail.take_permit(),
         }
     }
 
-    /// Takes `count` permits of a bounded queue in one step, or none.
-    #[cfg(all(feature = "compat", feature = "tokio"))]
-    pub(crate) fn take_permits(&self, count: usize) -> bool {
-        let Tail::Cas(tail) = &self.tail else {
-            return false;
-        };
-        Backoff::retry(|| tail.admit(self, Want::Permits(count), false).transpose()).is_ok()
+    /// Takes `count` permits in one step, or none. Each must be given back by
+    /// [`release_permit`](Self::release_permit).
+    pub(crate) fn take_permits(&self, count: usize, priority: Priority) -> Offered {
+        let count = count as u64;
+        match &self.tail {
+            Tail::Cas(tail) => loop {
+                let Room { word, slots, .. } = self.find_room(tail, count, priority)?;
+                if slots < count || !word.has_room_for_permits(count) {
+                    return Err(TrySendError::Full(()));
+                } else if tail.take_permits(word, count) {
+                    return Ok(());
+                }
+                Backoff::after_race();
+            },
+            Tail::Faa(tail) => tail.take_permits(count),
+        }
     }
 
-    /// Publishes the value in `slot` on a permit, unless the queue is abandoned. The permit is still
-    /// held afterwards: had it been spent on the claim, a broken cell would lose the room.
+    /// Publishes the value in `slot` on a permit, unless the receivers have gone. The permit is still held
+    /// afterwards.
     pub(crate) fn offer_on_permit(&self, slot: &mut Option<T>) {
-        while !self.is_abandoned() {
-            let first = match &self.tail {
-                Tail::Cas(tail) => tail.claim_on_permit(|| self.cursor(End::Tail).first()),
+        while !self.is_disconnected() {
+            let position = match &self.tail {
+                Tail::Cas(tail) => Backoff::retry(|| {
+                    let (word, position) = self.read_cas_tail(tail);
+                    tail.claim_on_permit(word).then_some(position)
+                }),
                 Tail::Faa(tail) => tail.claim_on_permit(),
             };
-            let mut claim = Claim {
-                cursor: self.cursor(End::Tail),
-                first,
-                count: 1,
-                met_rival: false,
-            };
             // SAFETY: the position has just been claimed.
-            if unsafe { self.publish(&mut claim, slot) } {
+            if unsafe { self.publish_at(position, slot) } {
                 return;
             }
         }
     }
 
-    /// Returns whether that was the last permit of a closed queue.
-    pub(crate) fn release_permit(&self) -> bool {
+    /// Releases a permit, whose value `was_sent` or not. Returns whether it was the last of a closed queue.
+    pub(crate) fn release_permit(&self, was_sent: bool) -> bool {
         match &self.tail {
-            Tail::Cas(tail) => tail.release_permit(),
+            Tail::Cas(tail) => tail.release_permit(was_sent),
             Tail::Faa(tail) => tail.release_permit(),
         }
     }
 
     /// Takes a permit whether or not there is room; [`make_room`](Self::make_room) then pays for it.
-    pub(crate) fn overdraw(&self) -> Result<(), TrySendError<()>> {
+    pub(crate) fn overdraw(&self) -> Offered {
         match &self.tail {
             Tail::Cas(tail) => tail.overdraw(),
-            Tail::Faa(tail) => tail.take_permit(),
+            Tail::Faa(tail) => tail.take_permits(1),
         }
     }
 
-    /// Bars other senders from the next free slot. Returns false if no grant is to be had.
-    pub(crate) fn take_grant(&self) -> bool {
-        matches!(&self.tail, Tail::Cas(tail) if tail.take_grant())
+    /// Reserves the next free slot for a starving sender.
+    pub(crate) fn take_grant(&self) {
+        if let Tail::Cas(tail) = &self.tail {
+            tail.take_grant();
+        }
     }
 
     pub(crate) fn release_grant(&self) {
@@ -156,66 +205,97 @@ impl<T> Fifo<T> {
         }
     }
 
-    /// Whether an offer would find room.
-    pub(crate) fn has_room(&self, granted: bool) -> bool {
-        self.has_room_for(Want::Positions(1), granted)
+    /// How many values a sender of this `priority` would find room for, whether or not the queue is closed.
+    pub(crate) fn room(&self, priority: Priority) -> usize {
+        let Tail::Cas(tail) = &self.tail else {
+            return usize::MAX;
+        };
+        let (word, position) = self.read_cas_tail(tail);
+        let room = tail.room(word.end(position), self.head_word(), priority);
+        // The head may have passed the position since the word was read.
+        room.min(MAX_MESSAGES).min(tail.capacity() as u64) as usize
     }
 
-    /// Whether a request for a permit would find room.
-    pub(crate) fn has_room_for_permit(&self, granted: bool) -> bool {
-        self.has_room_for(Want::Permits(1), granted)
+    /// Whether as many permits are out as can be counted.
+    pub(crate) fn is_out_of_permits(&self) -> bool {
+        matches!(&self.tail, Tail::Cas(tail) if !tail.load().has_room_for_permits(1))
     }
 
-    fn has_room_for(&self, want: Want, granted: bool) -> bool {
-        match &self.tail {
-            Tail::Cas(tail) => tail.has_room(want, granted, self.head_word()),
-            Tail::Faa(_) => true,
-        }
-    }
-
-    /// Tries once to claim up to `count` positions. `None` means that a rival got in first.
-    #[inline(always)]
+    /// Claims at least one position and at most `wanted`. Returns the first, and how many.
+    #[inline]
     fn claim_tail(
         &self,
-        count: usize,
-        granted: bool,
-    ) -> Result<Option<Claim<T>>, TrySendError<()>> {
-        self.producers.sign();
+        wanted: usize,
+        priority: Priority,
+    ) -> Result<(u64, usize), TrySendError<()>> {
         match &self.tail {
-            Tail::Cas(tail) => tail.admit(self, Want::Positions(count), granted),
+            Tail::Cas(tail) => loop {
+                let room = self.find_room(tail, wanted as u64, priority)?;
+                let count = room.slots.min(wanted as u64);
+                if tail.claim(room.word, count) {
+                    return Ok((room.position, count as usize));
+                }
+                Backoff::after_race();
+            },
             Tail::Faa(tail) => {
-                let cursor = self.cursor(End::Tail);
-                let (first, met_rival) = tail.claim(count)?;
-                Ok(Some(Claim {
-                    cursor,
-                    first,
-                    count,
-                    met_rival,
-                }))
+                self.producers.note_thread();
+                Ok((tail.claim(wanted)?.0, wanted))
             }
         }
+    }
+
+    /// Finds at least one free slot. It reads the head unless `wanted` slots are known to be free.
+    #[inline(always)]
+    fn find_room(
+        &self,
+        tail: &CasTail,
+        wanted: u64,
+        priority: Priority,
+    ) -> Result<Room, TrySendError<()>> {
+        let (word, position) = self.read_cas_tail(tail);
+        if word.is_closed() {
+            return Err(TrySendError::Closed(()));
+        }
+        let end = word.end(position);
+        let mut slots = tail.known_room(end);
+        if slots < wanted {
+            slots = tail.room(end, self.head_word(), priority);
+            match slots {
+                0 => return Err(TrySendError::Full(())),
+                1 => {}
+                _ => self.producers.note_run(slots, &self.consumers),
+            }
+        } else {
+            self.producers.note_thread();
+        }
+        Ok(Room {
+            word,
+            position,
+            slots,
+        })
+    }
+
+    /// The word and its full position, which a successful CAS from that word vouches for.
+    #[inline]
+    fn read_cas_tail(&self, tail: &CasTail) -> (Word, u64) {
+        let word = tail.load();
+        (word, word.position(self.cursor(End::Tail).first()))
     }
 
     /// Publishes values from the front of `values`, and returns how many. A value whose cell is broken
     /// goes into the next, which keeps the order.
     ///
     /// # Safety
-    /// The caller has made `claim` at the tail, and has not visited it.
-    unsafe fn publish_run(&self, claim: Claim<T>, values: &mut VecDeque<T>) -> usize {
-        let Claim {
-            mut cursor,
-            first,
-            count,
-            ..
-        } = claim;
+    /// The caller has claimed `count` positions from `first` at the tail, and has not visited them.
+    unsafe fn publish_run(&self, first: u64, count: usize, values: &mut VecDeque<T>) -> usize {
         let (mut position, end) = (first, first + count as u64);
-        let before = values.len();
+        let (mut cursor, before) = (self.cursor(End::Tail), values.len());
         while position < end {
             let left = (end - position) as usize;
             // SAFETY: the caller has claimed these positions, and each is visited once.
             for cell in unsafe { self.segments.run(End::Tail, &mut cursor, position, left) } {
                 position += 1;
-                // It leaves the deque first. Once it is published a consumer may free what it points
+                // The value leaves the deque first. Once it is published a consumer may free what it points
                 // to, and even moving it out to forget it would then be undefined behaviour.
                 let value =
                     MaybeUninit::new(values.pop_front().expect("a value for each position"));
@@ -230,60 +310,77 @@ impl<T> Fifo<T> {
         before - values.len()
     }
 
-    /// Moves the value in `slot` into the claimed cell, unless that has been broken.
-    ///
     /// # Safety
-    /// The caller has claimed `claim.first` at the tail, and has not visited it.
-    #[inline(always)]
-    unsafe fn publish(&self, claim: &mut Claim<T>, slot: &mut Option<T>) -> bool {
-        let value = slot.as_ref().expect("only a value can be offered");
-        claim.cursor.prefetch(claim.first, u64::MAX);
-        // SAFETY: the caller is the cell's one producer.
-        let published = unsafe {
-            self.segments
-                .cell(End::Tail, &mut claim.cursor, claim.first)
-                .publish(value)
-        };
-        if published {
-            // SAFETY: the cell owns the value now, so the original is overwritten without a drop.
-            unsafe { std::ptr::write(slot, None) };
-        }
-        published
+    /// The caller has claimed `position` at the tail, and has not visited it.
+    #[inline]
+    unsafe fn publish_at(&self, position: u64, slot: &mut Option<T>) -> bool {
+        let mut cursor = self.cursor(End::Tail);
+        // SAFETY: the caller's promise, which makes it the cell's one producer.
+        unsafe { publish(self.segments.cell(End::Tail, &mut cursor, position), slot) }
     }
+}
+
+/// Moves the value in `slot` into `cell`, unless that has been broken. Returns whether it did.
+///
+/// # Safety
+/// The caller is the cell's one producer.
+#[inline(always)]
+unsafe fn publish<T>(cell: CellRef<'_, T>, slot: &mut Option<T>) -> bool {
+    let value = slot.as_ref().expect("only a value can be offered");
+    // SAFETY: the caller's promise.
+    let published = unsafe { cell.publish(value) };
+    if published {
+        // SAFETY: the cell owns the value now, so the original is overwritten without a drop.
+        unsafe { std::ptr::write(slot, None) };
+    }
+    published
 }
 
 #[cfg(all(test, not(any(segchan_loom, segchan_shuttle))))]
 mod tests {
     use super::*;
-    use crate::segment::Sizing;
+    use crate::queue::PollMode;
 
     impl<T> Fifo<T> {
         /// Claims `count` positions, and never comes back to them.
         pub(crate) fn stall_producers(&self, count: usize) {
-            assert_eq!(self.claim_tail(count, false).unwrap().unwrap().count, count);
+            assert_eq!(self.claim_tail(count, Priority::Normal).unwrap().1, count);
         }
     }
 
+    fn poll<T>(fifo: &Fifo<T>) -> Option<T> {
+        let mut slot = None;
+        fifo.poll(&mut slot, PollMode::Immediate);
+        slot
+    }
+
     #[test]
-    #[cfg_attr(miri, ignore = "too slow")]
     fn a_batch_longer_than_one_claim_is_sent_whole() {
-        let sizing = Sizing::growing::<usize>(usize::MAX);
-        for fifo in [Fifo::by_faa(sizing), Fifo::by_cas(usize::MAX, sizing)] {
-            let mut values = VecDeque::from_iter(0..=LONGEST_CLAIM);
-            assert_eq!(fifo.offer_many(&mut values), Ok(LONGEST_CLAIM + 1));
-            assert!(std::iter::from_fn(|| fifo.poll(&mut 0).ok()).eq(0..=LONGEST_CLAIM));
+        for fifo in [None, Some(usize::MAX)].map(Fifo::with_capacity) {
+            let mut values = VecDeque::from_iter(0..=MAX_CLAIM);
+            assert_eq!(fifo.offer_many(&mut values), Ok(MAX_CLAIM + 1));
+            assert!(std::iter::from_fn(|| poll(&fifo)).eq(0..=MAX_CLAIM));
         }
     }
 
     #[test]
-    fn a_granted_send_in_flight_fills_one_slot() {
-        let fifo = Fifo::by_cas(2, Sizing::fixed(2));
-        assert!(fifo.take_grant());
-        let mut claim = fifo.claim_tail(1, true).unwrap().unwrap();
-        let offer = |value| fifo.offer(&mut Some(value), &mut false);
-        assert_eq!(offer(2), Ok(()));
-        assert_eq!(offer(3), Err(TrySendError::Full(())));
+    fn a_send_on_a_permit_fills_one_slot_before_and_after_its_cell_is_broken() {
+        let fifo = Fifo::with_capacity(Some(2));
+        let Tail::Cas(tail) = &fifo.tail else {
+            unreachable!()
+        };
+        let offer = |value| fifo.offer(&mut Some(value), Priority::Normal);
+        fifo.take_permits(1, Priority::Normal).unwrap();
+        let (word, position) = fifo.read_cas_tail(tail);
+        assert!(tail.claim_on_permit(word));
+        for value in 0..3 {
+            assert_eq!(
+                (offer(value), offer(9)),
+                (Ok(()), Err(TrySendError::Full(())))
+            );
+            assert_eq!(poll(&fifo), Some(value));
+        }
         // SAFETY: the position has been claimed, and not visited.
-        assert!(unsafe { fifo.publish(&mut claim, &mut Some(1)) });
+        assert!(!unsafe { fifo.publish_at(position, &mut Some(7)) });
     }
 }

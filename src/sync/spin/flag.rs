@@ -5,10 +5,10 @@
 //! one may lose for ever.
 
 use super::raw::{RawLock, finally, spin_until};
-use crate::backoff::pause;
 use crate::sys::atomic::AtomicBool;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{self, const_fn};
+use crate::tuning::pause;
 
 pub(super) type Tas = Flag<SWAP>;
 pub(super) type Ttas = Flag<WATCH>;

@@ -1,8 +1,7 @@
 //! What the spin locks share.
 
-use crate::backoff::pause;
-use crate::finally::Finally;
 use crate::sys::{self, thread};
+use crate::tuning::pause;
 
 /// A lock without a value.
 ///
@@ -16,7 +15,7 @@ pub(super) unsafe trait RawLock {
 /// Runs `section` and then `unlock`, also on unwinding.
 #[inline]
 pub(super) fn finally<R>(section: impl FnOnce() -> R, unlock: impl FnMut()) -> R {
-    let _unlock = Finally::new(unlock);
+    let _unlock = scopeguard::guard(unlock, |mut unlock| unlock());
     section()
 }
 

@@ -1,8 +1,8 @@
 //! Waiting for a number of permits, fairly or not.
 //!
-//! A [`WaitQueue`](super::WaitQueue) wakes a given number of waiters, blindly. Here each waiter's
-//! node says how many permits it wants, and the holder of the [`Line`](super::line::Line) looks at
-//! the [`Supply`] to decide whom to release. The queue is in one of two modes:
+//! A [`WaitQueue`](super::WaitQueue) wakes a given number of waiters. Here each waiter's request says
+//! how many permits it wants, and the holder of the list looks at the [`Supply`] to decide whom to
+//! release. The queue is in one of two modes:
 //!
 //! ```text
 //!            a Fair waiter joins, or one becomes Fair
@@ -14,16 +14,16 @@
 //! - **Barging.** The waiters whose requests fit the supply are `Notified` and try again, in a race
 //!   with newcomers. A running caller never has to wait for a sleeper to be scheduled, which is what
 //!   makes a contended lock fast.
-//! - **Fair.** Newcomers must queue. Permits move from the supply into the first `Fair` node, also in
-//!   part, and a node that has all it wants is `Matched`: its owner wakes up holding them. This is
+//! - **Fair.** Newcomers must queue. Permits move from the supply into the first `Fair` entry, also in
+//!   part, and an entry that has all it wants is `Matched`: its owner wakes up holding them. This is
 //!   the hand-off of tokio's semaphore. Going over to it for a waiter that keeps losing is like the
 //!   starvation mode of Go's mutex.
 //!
 //! # Invariants
 //!
-//! 1. A permit is in the supply, in one node, or with a holder. A node's owner that leaves without
+//! 1. A permit is in the supply, in one entry, or with a holder. An entry's owner that leaves without
 //!    using its permits puts them back.
-//! 2. A node that holds part of its request is first, and stays first. Two such nodes could wait for
+//! 2. An entry that holds part of its request is first, and stays first. Two such entrys could wait for
 //!    each other for ever.
 //! 3. If the supply would satisfy a sleeper that is not held back by a waiter before it, then the
 //!    queue is about to be served, or a `Notified` waiter has yet to run. That one will take its
@@ -31,15 +31,9 @@
 //!
 //! # Progress
 //!
-//! Taking free permits and putting permits back never wait. Joining and leaving wait for the line's
+//! Taking free permits and putting permits back never wait. Joining and leaving wait for the list's
 //! lock. In fair mode everybody waits for the first waiter, so a future that is kept but no longer
 //! polled holds on to what it was granted.
-
-// The synchronizers and the channels' fair senders each use a part of this.
-#![cfg_attr(
-    not(all(feature = "sync", feature = "compat", feature = "tokio")),
-    allow(dead_code)
-)]
 
 mod acquire;
 mod queue;
@@ -49,12 +43,12 @@ pub(crate) use queue::PermitQueue;
 
 /// A count of free permits, with the queue of those who wait for them.
 ///
-/// Every read and write of the count is `SeqCst`, as the line's handshake requires, and whatever
+/// Every read and write of the count is `SeqCst`, as the wake-up handshake requires, and whatever
 /// adds to it or closes it then calls [`PermitQueue::notify`]. All methods but `put_back` may run
-/// under the line's lock.
+/// under the list's lock.
 ///
 /// # Safety
-/// `queue` always returns the same queue. No call that may run under the lock panics or runs foreign
+/// `queue` always returns the same queue. No call that may run under the lock panics or runs user
 /// code.
 pub(crate) unsafe trait Supply {
     fn queue(&self) -> &PermitQueue;
@@ -75,26 +69,18 @@ pub(crate) unsafe trait Supply {
     }
 }
 
-/// What a waiter puts up with.
+/// Whether newcomers may overtake a waiter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Policy {
-    /// May be overtaken. Becomes `Fair` after [`WAKES_IN_VAIN`] wake-ups that came to nothing.
+    /// May be overtaken. Becomes `Fair` once it is [starving](crate::tuning::Starvation).
+    #[cfg_attr(
+        not(feature = "sync"),
+        allow(dead_code, reason = "only the locks barge")
+    )]
     Barging,
-    /// As `Barging`, for one who wants every permit: becomes `Fair` as soon as it is first in line
+    /// As `Barging`, for one who wants every permit: becomes `Fair` as soon as it is first in the queue
     /// while the permits are shared out, since they might never all be back at once.
     Exclusive,
     /// Is overtaken by nobody who arrives after it has joined.
     Fair,
-}
-
-/// A hand-off leaves the permits idle until the sleeper runs, so a lower number costs throughput and
-/// a higher one lengthens the worst wait.
-const WAKES_IN_VAIN: u8 = 8;
-
-/// A node's payload.
-#[derive(Clone, Copy)]
-struct Request {
-    wanted: usize,
-    granted: usize,
-    policy: Policy,
 }

@@ -1,34 +1,36 @@
-//! Whom to release, and with what.
+//! Whom to release, and with how many permits.
 
 use std::task::Waker;
 
-use super::{Policy, Request, Supply};
+use super::{Policy, Supply};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::const_fn;
-use crate::wait::line::{Line, Serve};
-use crate::wait::{List, Node, Patience, State, Wakers};
+use crate::tuning::{self, AdaptiveSpin};
+use crate::wait::waiter_list::{Locked, Notify, WaiterList};
+use crate::wait::{EntryList, Kind, Request, State, WaitEntry, WaitList, Wakers};
+
+const FAIR: Kind = Kind::Permits(Policy::Fair);
 
 /// Those who wait for the permits of one [`Supply`].
 ///
-/// The counts are written under the line's lock, which orders them, so every access is relaxed.
+/// The counts are written under the list's lock, which orders them, so every access is relaxed.
 pub(crate) struct PermitQueue {
-    line: Line<Request>,
-    /// The number of `Fair` nodes in the line. Newcomers read it without the lock: one that misses a
-    /// waiter raced with its arrival, and one that sees a waiter who has gone takes the lock.
+    /// Entries are only ever linked under its lock, so its word never holds a single waiter.
+    list: WaiterList,
+    /// The number of `Fair` entries. Newcomers read it without the lock: one that misses a waiter raced
+    /// with its arrival, and one that sees a waiter who has gone looks again under the lock.
     fair: AtomicUsize,
-    /// No node has a use for fewer permits than this, so a crowd is not searched in vain.
+    /// No entry has a use for fewer permits than this, so a long list is not searched in vain.
     smallest: AtomicUsize,
-    pub(super) patience: Patience,
+    pub(super) spin: AdaptiveSpin,
 }
 
-impl Request {
-    /// The fewest free permits that could change this waiter's lot in barging mode.
-    fn threshold(self) -> usize {
-        match self.policy {
-            Policy::Barging => self.wanted,
-            Policy::Exclusive | Policy::Fair => 1,
-        }
+/// The fewest free permits that could change a waiter's lot in barging mode.
+fn threshold(request: Request) -> usize {
+    match request.kind {
+        Kind::Permits(Policy::Barging) => request.wanted as usize,
+        _ => 1,
     }
 }
 
@@ -36,10 +38,10 @@ impl PermitQueue {
     const_fn! {
         pub(crate) fn new() -> Self {
             Self {
-                line: Line::new(),
+                list: WaiterList::new(),
                 fair: AtomicUsize::new(0),
                 smallest: AtomicUsize::new(usize::MAX),
-                patience: Patience::new(),
+                spin: AdaptiveSpin::new(),
             }
         }
     }
@@ -56,81 +58,24 @@ impl PermitQueue {
     /// Whether a newcomer may try to take `count` permits without overtaking a `Fair` waiter.
     #[inline]
     pub(crate) fn admits(&self, supply: &impl Supply, count: usize) -> bool {
-        !self.is_fair() || self.settle(supply, count)
+        !self.is_fair() || self.admits_after_serving(supply, count)
     }
 
     /// To be called after `supply` has grown or closed.
     #[inline]
     pub(crate) fn notify(&self, supply: &impl Supply) {
-        if self.has_waiters() {
-            self.notify_waiters(supply);
+        if self.list.has_waiters() {
+            self.wake(supply);
         }
-    }
-
-    /// The notifier's half of the handshake.
-    #[inline]
-    pub(crate) fn has_waiters(&self) -> bool {
-        self.line.has_waiters()
     }
 
     /// The number of waiters.
+    #[cfg(all(feature = "compat", feature = "tokio"))]
     pub(crate) fn len(&self, supply: &impl Supply) -> usize {
-        if !self.has_waiters() {
-            return 0;
-        }
-        self.line.with_list(|list| list.len(), self.server(supply))
-    }
-
-    /// Links `node` and serves the queue, which may release it at once.
-    ///
-    /// # Safety
-    /// The caller owns the node, which is not linked. It stays where it is, and is not freed, until
-    /// it has been released or has left this queue.
-    pub(super) unsafe fn join(
-        &self,
-        supply: &impl Supply,
-        node: &Node<Request>,
-        request: Request,
-        waker: Waker,
-    ) {
-        // SAFETY: the node is not linked.
-        drop(unsafe { node.replace_waker(Some(waker)) });
-        let link = |list: &mut List<Request>| {
-            self.count_fair(request.policy, 1);
-            let smallest = self.smallest.load(Relaxed).min(request.threshold());
-            self.smallest.store(smallest, Relaxed);
-            // SAFETY: the caller's promise is the one that `insert` needs.
-            unsafe { list.insert(node, request) };
-        };
-        self.line.announced(link, self.server(supply));
-    }
-
-    /// Gives a linked node a new waker. It may have been released meanwhile: check after this.
-    ///
-    /// # Safety
-    /// The caller owns the node. If it is linked, it is linked in this queue.
-    pub(super) unsafe fn rewake(&self, supply: &impl Supply, node: &Node<Request>, waker: Waker) {
-        // Declared first, so that it is dropped outside the lock.
-        let mut waker = Some(waker);
-        // SAFETY: the list is held.
-        let swap = |_: &mut List<Request>| waker = unsafe { node.replace_waker(waker.take()) };
-        self.line.with_list(swap, self.server(supply));
-    }
-
-    /// Unlinks `node` if it is still linked, and returns the state in which it was found.
-    ///
-    /// # Safety
-    /// The caller owns the node. If it is linked, it is linked in this queue.
-    pub(super) unsafe fn unlink(&self, supply: &impl Supply, node: &Node<Request>) -> State {
-        // SAFETY: the caller's promise is the one that `remove` needs, and the list is held.
-        let remove = |list: &mut List<Request>| unsafe {
-            let state = list.remove(node);
-            if state == State::Linked {
-                self.count_fair(node.payload().policy, -1);
-            }
-            state
-        };
-        self.line.with_list(remove, self.server(supply))
+        let mut locked = self.list.lock();
+        let len = locked.with_entries(|entries| entries.len());
+        self.serve_and_unlock(locked, supply);
+        len
     }
 
     /// Whether newcomers must queue. It can be true for a moment longer than that holds, so a caller
@@ -140,72 +85,92 @@ impl PermitQueue {
         self.fair.load(Relaxed) != 0
     }
 
-    fn count_fair(&self, policy: Policy, change: isize) {
-        if policy == Policy::Fair {
+    fn count_fair(&self, kind: Kind, change: isize) {
+        if kind == FAIR {
             let fair = self.fair.load(Relaxed).wrapping_add_signed(change);
             self.fair.store(fair, Relaxed);
         }
     }
 
-    /// Whether a newcomer that found fair mode may try all the same. Free permits in that mode are on
-    /// their way to the waiters, and a refusal would be wrong if enough will be left over.
+    /// Permits that are free in fair mode are on their way to the waiters, but a refusal would be wrong if
+    /// enough are left over. The caller never waits, so it gives the holder of the lock only a moment.
     #[cold]
-    fn settle(&self, supply: &impl Supply, count: usize) -> bool {
-        if supply.available() < count {
-            return false;
-        }
-        self.line.with_list(|_| (), self.server(supply));
+    fn admits_after_serving(&self, supply: &impl Supply, count: usize) -> bool {
+        tuning::spin_briefly(|| {
+            if !self.is_fair() || supply.available() < count {
+                return true;
+            }
+            let locked = self.list.try_lock();
+            locked
+                .map(|locked| self.serve_and_unlock(locked, supply))
+                .is_some()
+        });
         !self.is_fair()
     }
 
     #[inline(never)]
-    fn notify_waiters(&self, supply: &impl Supply) {
-        self.line.notify(1, self.server(supply));
+    fn wake(&self, supply: &impl Supply) {
+        if let Notify::Locked(locked) = self.list.notify(1) {
+            self.serve_and_unlock(locked, supply);
+        }
     }
 
-    fn server<'a, S: Supply>(&'a self, supply: &'a S) -> impl Serve<Request> {
-        move |list: &mut List<Request>, _: usize, wakers: &mut Wakers| {
-            if supply.is_closed() {
-                self.dismiss(list, wakers);
-            } else {
-                while self.grant(supply, list, wakers) && self.wake(supply, list, wakers) {}
+    /// Serves the queue, and again whenever a notifier has come by meanwhile. Then runs the wakers.
+    fn serve_and_unlock(&self, mut locked: Locked<'_>, supply: &impl Supply) {
+        let wakers = &mut Wakers::default();
+        loop {
+            locked.with_entries(|list| {
+                if supply.is_closed() {
+                    list.notify_all(wakers);
+                    self.fair.store(0, Relaxed);
+                } else {
+                    while self.grant(supply, list, wakers)
+                        && self.notify_fitting(supply, list, wakers)
+                    {}
+                }
+            });
+            match locked.try_unlock() {
+                Ok(()) => return,
+                Err(still_locked) => locked = still_locked,
             }
         }
     }
 
-    fn dismiss(&self, list: &mut List<Request>, wakers: &mut Wakers) {
-        while let Some(waiter) = list.front() {
-            waiter.release(State::Notified, wakers);
-        }
-        self.fair.store(0, Relaxed);
-    }
-
-    /// Fair mode: moves permits into the first `Fair` nodes. Returns whether that mode is over.
-    fn grant(&self, supply: &impl Supply, list: &mut List<Request>, wakers: &mut Wakers) -> bool {
+    /// Fair mode: moves permits into the first `Fair` entries. Returns whether that mode is over.
+    fn grant(&self, supply: &impl Supply, list: &mut EntryList, wakers: &mut Wakers) -> bool {
         while self.is_fair() {
-            let Some(mut waiter) = list.find(|request| request.policy == Policy::Fair) else {
+            let Some(mut waiter) = list.find(|request| request.kind == FAIR) else {
                 break;
             };
-            let mut request = waiter.payload();
-            let taken = supply.take(1, request.wanted - request.granted);
+            let request = waiter.request();
+            let missing = request.wanted as usize - request.granted;
+            let taken = supply.take(1, missing);
             if taken == 0 {
                 return false;
             }
-            request.granted += taken;
-            waiter.set_payload(request);
-            if request.granted < request.wanted {
-                waiter.move_to_front();
+            waiter.edit_request(|request| request.granted += taken);
+            if taken < missing {
+                waiter.make_urgent();
                 return false;
             }
-            self.count_fair(request.policy, -1);
+            self.count_fair(FAIR, -1);
             waiter.release(State::Matched, wakers);
         }
         true
     }
 
-    /// Barging mode: notifies the waiters that the supply would satisfy. Returns whether the queue
-    /// has gone over to fair mode instead.
-    fn wake(&self, supply: &impl Supply, list: &mut List<Request>, wakers: &mut Wakers) -> bool {
+    /// Barging mode: notifies the waiters that the supply would satisfy. Returns whether the queue has gone
+    /// over to fair mode instead.
+    fn notify_fitting(
+        &self,
+        supply: &impl Supply,
+        list: &mut EntryList,
+        wakers: &mut Wakers,
+    ) -> bool {
+        if list.is_empty() {
+            self.smallest.store(usize::MAX, Relaxed);
+            return false;
+        }
         let available = supply.available();
         let mut spare = available;
         let mut smallest_passed = usize::MAX;
@@ -214,25 +179,77 @@ impl PermitQueue {
             if spare < self.smallest.load(Relaxed) {
                 return false;
             }
-            let request = waiter.payload();
-            if request.wanted <= spare {
-                spare -= request.wanted;
-                next = waiter.release_and_advance(State::Notified, wakers);
-            } else if request.policy == Policy::Exclusive {
-                // Those just woken came first. When one of them is done, this is looked at again.
-                let first = spare == available;
-                if first {
-                    let policy = Policy::Fair;
-                    self.count_fair(policy, 1);
-                    waiter.set_payload(Request { policy, ..request });
+            let request = waiter.request();
+            if let Some(left) = spare.checked_sub(request.wanted as usize) {
+                spare = left;
+                next = waiter.advance(Some(wakers));
+            } else if request.kind == Kind::Permits(Policy::Exclusive) {
+                // The waiters just woken came first. When one of them is done, this one is looked at again.
+                let is_first = spare == available;
+                if is_first {
+                    self.count_fair(FAIR, 1);
+                    waiter.edit_request(|request| request.kind = FAIR);
                 }
-                return first;
+                return is_first;
             } else {
-                smallest_passed = smallest_passed.min(request.threshold());
-                next = waiter.skip();
+                smallest_passed = smallest_passed.min(threshold(request));
+                next = waiter.advance(None);
             }
         }
         self.smallest.store(smallest_passed, Relaxed);
         false
+    }
+}
+
+/// The queue of a supply, together with the supply that it is served from.
+pub(super) struct Served<'a, S>(pub(super) &'a S);
+
+impl<S: Supply> Served<'_, S> {
+    fn with_lock(&self, section: impl FnOnce(&PermitQueue, &mut Locked<'_>)) {
+        let queue = self.0.queue();
+        let mut locked = queue.list.lock();
+        section(queue, &mut locked);
+        queue.serve_and_unlock(locked, self.0);
+    }
+}
+
+// SAFETY: `unlink` removes the entry under the lock, before any waker runs.
+unsafe impl<S: Supply> WaitList for Served<'_, S> {
+    /// Serving the queue on the way out is the waiter's try after linking.
+    unsafe fn link(&self, entry: &WaitEntry) {
+        // SAFETY: the caller owns the entry, and its promise is the one that `insert` needs.
+        self.with_lock(|queue, locked| unsafe {
+            let request = entry.request();
+            queue.count_fair(request.kind, 1);
+            let smallest = queue.smallest.load(Relaxed).min(threshold(request));
+            queue.smallest.store(smallest, Relaxed);
+            locked.insert(entry);
+        });
+    }
+
+    unsafe fn update_waker(&self, entry: &WaitEntry, waker: Waker) {
+        // The old waker is dropped from here, outside the lock.
+        let mut waker = Some(waker);
+        // SAFETY: the caller owns the entry, and its list is held.
+        self.with_lock(|_, _| waker = unsafe { entry.replace_waker(waker.take()) });
+    }
+
+    unsafe fn unlink(&self, entry: &WaitEntry) {
+        // SAFETY: the caller owns the entry, which is linked in no other list, and this one is held.
+        self.with_lock(|queue, locked| unsafe {
+            if entry.state() == State::Linked {
+                queue.count_fair(entry.request().kind, -1);
+                locked.with_entries(|entries| entries.remove(entry));
+            }
+        });
+    }
+
+    unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State) {
+        // SAFETY: the caller owns the entry, which is not linked.
+        match unsafe { entry.take_granted() } {
+            0 if state == State::Notified => self.0.queue().notify(self.0),
+            0 => {}
+            granted => self.0.put_back(granted),
+        }
     }
 }

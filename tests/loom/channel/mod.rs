@@ -19,7 +19,7 @@ mod permit;
 mod rendezvous;
 mod select;
 mod wake;
-mod wake_throttle;
+mod woken_senders;
 
 const OFFER: Call = Call::Send(How::Try);
 const PUT: Call = Call::Send(How::Block);

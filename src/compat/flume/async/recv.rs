@@ -1,16 +1,15 @@
 //! Receiving in a task.
 
 use std::borrow::Cow;
-use std::mem::replace;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use futures_core::{FusedFuture, FusedStream, Stream};
 
-use crate::channel::Listener;
+use crate::channel::BoxedRecv;
 use crate::compat::flume::{Receiver, RecvError, status_methods};
 use crate::compat::shared::{debug_as, same_channel};
-use crate::wait::Interest;
+use crate::wait::Kind;
 
 impl<T> Receiver<T> {
     /// Takes the oldest message, suspending the task until there is one. It fails once every sender has
@@ -43,8 +42,7 @@ impl<T> Receiver<T> {
 /// Safe. A message leaves the channel only in the poll that returns it.
 #[must_use = "futures do nothing unless polled"]
 pub struct RecvFut<'a, T> {
-    listener: Listener<T>,
-    has_waited: bool,
+    listener: BoxedRecv<T>,
     receiver: Cow<'a, Receiver<T>>,
 }
 
@@ -52,8 +50,7 @@ impl<'a, T> RecvFut<'a, T> {
     #[inline]
     fn new(receiver: Cow<'a, Receiver<T>>) -> Self {
         Self {
-            listener: Listener::default(),
-            has_waited: false,
+            listener: BoxedRecv::default(),
             receiver,
         }
     }
@@ -61,16 +58,9 @@ impl<'a, T> RecvFut<'a, T> {
     status_methods!(receiver.native);
 
     #[inline]
-    fn receive(&mut self, interest: Interest, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
+    fn receive(&mut self, kind: Kind, cx: &mut Context<'_>) -> Poll<Result<T, RecvError>> {
         let channel = &self.receiver.native.channel;
-        let received = self.listener.poll(channel, interest, cx);
-        // A native waiter that is polled before its turn stays in line, but flume's tries every time.
-        if replace(&mut self.has_waited, received.is_pending()) && received.is_pending() {
-            if let Ok(item) = channel.poll(false) {
-                self.listener = Listener::default();
-                return Poll::Ready(Ok(item));
-            }
-        }
+        let received = self.listener.poll(channel, kind, cx);
         received.map_err(RecvError::of)
     }
 }
@@ -80,7 +70,7 @@ impl<T> Future for RecvFut<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.receive(Interest::Consume, cx)
+        self.receive(Kind::Consume, cx)
     }
 }
 
@@ -107,7 +97,7 @@ impl<T> Stream for RecvStream<'_, T> {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
-        self.0.receive(Interest::Observe, cx).map(Result::ok)
+        self.0.receive(Kind::Observe, cx).map(Result::ok)
     }
 }
 

@@ -7,10 +7,12 @@ use std::task::{Context, Poll, Waker, ready};
 use futures_core::FusedFuture;
 use futures_sink::Sink;
 
-use crate::channel::raw::{Boxed, Sending, Shared, Ticket};
+use crate::channel::{Boxed, SendOp, Shared};
 use crate::compat::flume::{SendError, Sender, status_methods};
+use crate::compat::internal::pending_sends::{self, Ticket};
 use crate::compat::shared::{debug_as, same_channel};
-use crate::wait::{Caller, Operation};
+use crate::queue::Priority;
+use crate::wait::{Operation, WaitContext};
 
 impl<T> Sender<T> {
     /// Sends `item`, suspending the task until there is room. It fails if every receiver has been dropped.
@@ -48,7 +50,7 @@ pub struct SendFut<'a, T> {
     /// On a buffered channel, the claim to it in the backlog.
     ticket: Option<Ticket>,
     /// At capacity 0, the offer that a receiver takes it from.
-    offer: Boxed<Sending<T, Shared<T>>>,
+    offer: Option<Boxed<SendOp<T, Shared<T>>>>,
     sender: Cow<'a, Sender<T>>,
 }
 
@@ -75,24 +77,27 @@ impl<'a, T> SendFut<'a, T> {
             if buffered.is_closed() {
                 return Poll::Ready(refusal(self.unsent.take()));
             }
-            buffered.deposit(&mut self.unsent, &mut self.ticket, waker);
+            pending_sends::enqueue(buffered, &mut self.unsent, &mut self.ticket, waker);
         }
         let ticket = self.ticket.as_ref();
-        let result =
-            ready!(ticket.map_or(Poll::Ready(Ok(())), |ticket| buffered.redeem(ticket, waker)));
+        let result = ready!(
+            ticket.map_or(Poll::Ready(Ok(())), |ticket| pending_sends::poll(
+                buffered, ticket, waker
+            ))
+        );
         self.ticket = None;
         Poll::Ready(result.map_err(SendError::of))
     }
 
     fn meet(&mut self, waker: &Waker) -> Poll<Result<(), SendError<T>>> {
         let channel = &self.sender.native.channel;
-        if self.unsent.is_some() && channel.offer(&mut self.unsent).is_err() {
-            self.offer = Some(Box::pin(Sending::new(channel.clone(), self.unsent.take())));
+        if self.unsent.is_some() && channel.offer(&mut self.unsent, Priority::Normal).is_err() {
+            self.offer = Some(Box::pin(SendOp::new(channel.clone(), self.unsent.take())));
         }
         let Some(offer) = &mut self.offer else {
             return Poll::Ready(Ok(()));
         };
-        let refused = match ready!(offer.as_mut().poll(&mut Caller::task(waker))) {
+        let refused = match ready!(offer.as_mut().poll(WaitContext::Task(waker))) {
             Ok(()) => None,
             Err(_) => offer.as_mut().with_value(Option::take),
         };
@@ -106,7 +111,7 @@ impl<'a, T> SendFut<'a, T> {
         self.offer = None;
         if let Some(ticket) = self.ticket.take() {
             let buffered = self.sender.native.channel.buffered();
-            drop(buffered.and_then(|buffered| buffered.withdraw(&ticket)));
+            drop(buffered.and_then(|buffered| pending_sends::cancel(buffered, &ticket)));
         }
     }
 }
@@ -121,10 +126,9 @@ impl<T> Future for SendFut<'_, T> {
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        if let (Some(_), Some(buffered)) = (&this.unsent, this.sender.native.channel.buffered()) {
-            if buffered.offer_paced(&mut this.unsent).is_ok() {
-                return Poll::Ready(Ok(()));
-            }
+        let channel = &this.sender.native.channel;
+        if this.unsent.is_some() && channel.offer_before_waiting(&mut this.unsent).is_ok() {
+            return Poll::Ready(Ok(()));
         }
         this.wait(cx.waker())
     }

@@ -9,11 +9,10 @@ use futures_core::{FusedFuture, FusedStream, Stream};
 
 use super::window::Window;
 use super::{RecvError, TryRecvError};
-use crate::channel::Listener;
+use crate::channel::BoxedRecv;
 use crate::compat::futures_channel::NotUnwindSafe;
-use crate::finally::Finally;
 use crate::sys::Arc;
-use crate::wait::Interest;
+use crate::wait::Kind;
 
 /// The methods that both receivers build on their `try_recv` and their stream, inside an `impl`.
 macro_rules! derived_methods {
@@ -42,7 +41,7 @@ macro_rules! derived_methods {
 /// The receiving end of an [`unbounded`](super::unbounded) channel, and a [`Stream`] of its messages.
 pub struct UnboundedReceiver<T> {
     /// Comes first so that it is dropped first: the waker is let go, not woken by the close.
-    listener: Listener<T>,
+    listener: BoxedRecv<T>,
     native: crate::Receiver<T>,
     /// A receive has reported the end of the channel.
     ended: bool,
@@ -52,7 +51,7 @@ pub struct UnboundedReceiver<T> {
 impl<T> UnboundedReceiver<T> {
     pub(super) fn new(native: crate::Receiver<T>) -> Self {
         Self {
-            listener: Listener::default(),
+            listener: BoxedRecv::default(),
             native,
             ended: false,
             _marker: PhantomData,
@@ -64,7 +63,7 @@ impl<T> UnboundedReceiver<T> {
     /// Takes the oldest message if there is one.
     #[inline]
     pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        let received = self.native.poll().map_err(TryRecvError::of);
+        let received = crate::compat::internal::try_recv(&self.native).map_err(TryRecvError::of);
         received.inspect_err(|error| self.ended = error.is_closed())
     }
 
@@ -85,7 +84,7 @@ impl<T> Stream for UnboundedReceiver<T> {
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let this = self.get_mut();
         let channel = &this.native.channel;
-        let received = ready!(this.listener.poll(channel, Interest::Observe, cx));
+        let received = ready!(this.listener.poll(channel, Kind::Observe, cx));
         this.ended = received.is_err();
         Poll::Ready(received.ok())
     }
@@ -152,7 +151,8 @@ impl<T> Receiver<T> {
     /// Refuses further sends, and wakes the waiting senders. What is queued can still be received.
     pub fn close(&mut self) {
         // After the close, even if that panics in the receiver's own waker.
-        let _senders = Finally::new(|| self.window.lift());
+        let window = &self.window;
+        scopeguard::defer!(window.lift());
         self.inner.close();
     }
 }
@@ -187,7 +187,7 @@ impl<T> Debug for Receiver<T> {
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
         // Lets the receiver's own waker go, which the close would wake for nothing.
-        self.inner.listener = Listener::default();
+        self.inner.listener = BoxedRecv::default();
         self.close();
     }
 }

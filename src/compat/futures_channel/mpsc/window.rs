@@ -16,9 +16,8 @@ use std::collections::VecDeque;
 use std::mem;
 use std::task::{Poll, Waker};
 
-use crate::cache::Apart;
+use crate::cache::Padded;
 use crate::compat::futures_channel::lock;
-use crate::finally::Finally;
 use crate::sys::Mutex;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
@@ -37,13 +36,13 @@ pub(super) struct Window {
     /// In order of ticket. A dropped sender's entry stays until its message has room.
     sleepers: Mutex<VecDeque<(u64, Waker)>>,
     /// The last ticket taken. It is kept off the cache line that the receiver writes.
-    issued: Apart<AtomicU64>,
+    issued: Padded<AtomicU64>,
 }
 
 impl Window {
     pub(super) fn new(buffer: usize) -> Self {
         Self {
-            issued: Apart::new(AtomicU64::new(0)),
+            issued: Padded::new(AtomicU64::new(0)),
             limit: AtomicU64::new(buffer as u64),
             first_sleeper: AtomicU64::new(NOBODY),
             sleepers: Mutex::new(VecDeque::new()),
@@ -108,9 +107,9 @@ impl Window {
     #[inline(never)]
     fn wake_up_to(&self, limit: u64) {
         while let Some(waker) = self.pop_up_to(limit) {
-            let after_panic = Finally::new(|| self.wake_up_to(limit));
+            let after_panic = scopeguard::guard(limit, |limit| self.wake_up_to(limit));
             waker.wake();
-            after_panic.cancel();
+            scopeguard::ScopeGuard::into_inner(after_panic);
         }
     }
 

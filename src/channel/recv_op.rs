@@ -1,0 +1,181 @@
+//! Receiving one value, for threads, tasks and streams.
+
+use std::ops::Deref;
+use std::pin::Pin;
+use std::task::Poll;
+
+use super::{Channel, Slot};
+use crate::error::{RecvError, TryRecvError};
+use crate::tuning::AdaptiveSpin;
+use crate::wait::{Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
+
+/// A receive on the channel that `C` points to: a `&Channel<T>` or an `Arc` of one, whose target is
+/// always the same. It leaves the value inside, for [`collect`](Self::collect), and may then be
+/// polled again for the next.
+///
+/// If a sender's waker panics after the value has been taken, the value stays inside for the next poll.
+pub(crate) struct RecvOp<T, C: Deref<Target = Channel<T>>> {
+    channel: C,
+    /// `Consume` or `Observe`.
+    kind: Kind,
+    /// A task has waited, so the last try must not block its worker.
+    is_task: bool,
+    /// Where the value goes. Pinned, as is `waiter`.
+    slot: Slot<T>,
+    waiter: Waiter,
+}
+
+// SAFETY: all that `&RecvOp` reaches is the channel.
+unsafe impl<T, C: Deref<Target = Channel<T>> + Sync> Sync for RecvOp<T, C> {}
+
+impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
+    #[inline]
+    pub(crate) fn new(channel: C, kind: Kind) -> Self {
+        Self {
+            channel,
+            kind,
+            is_task: false,
+            slot: Slot::new(None),
+            waiter: Waiter::default(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn channel(&self) -> &Channel<T> {
+        &self.channel
+    }
+
+    /// The outcome of a receive that has completed.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn collect(self: Pin<&mut Self>) -> Result<T, RecvError> {
+        // SAFETY: nothing is moved out but the value, which is not pinned.
+        let this = unsafe { self.get_unchecked_mut() };
+        this.cancel();
+        // SAFETY: no entry is linked now.
+        unsafe { this.slot.with(Option::take) }.ok_or(RecvError)
+    }
+
+    /// Everything after a failed first try.
+    #[inline(never)]
+    fn wait(&mut self, cx: WaitContext<'_>) -> Poll<()> {
+        let (channel, slot, kind) = (&*self.channel, &self.slot, self.kind);
+        if let Some(rendezvous) = channel.rendezvous() {
+            self.is_task = !cx.is_thread();
+            let kind = if self.is_task { kind } else { Kind::ThreadRecv };
+            // SAFETY: the waiter and the slot are pinned, and the waiter is cancelled in `drop`.
+            return unsafe { rendezvous.transfer(&mut self.waiter, slot, kind, cx) }.map(drop);
+        }
+        let mut op = TryRecv {
+            channel,
+            slot,
+            kind,
+        };
+        // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
+        unsafe { self.waiter.wait(channel.waiting_receivers(), &mut op, cx) }
+    }
+
+    #[inline]
+    fn cancel(&mut self) {
+        if self.waiter.is_waiting() {
+            self.cancel_wait();
+        }
+    }
+
+    /// Out of line, so that dropping a receive that never waited is one comparison.
+    #[inline(never)]
+    fn cancel_wait(&mut self) {
+        // SAFETY: `wait` names the same list.
+        unsafe {
+            match self.channel.rendezvous() {
+                Some(rendezvous) => self.waiter.cancel(rendezvous),
+                None => self.waiter.cancel(self.channel.waiting_receivers()),
+            }
+        }
+    }
+}
+
+impl<T, C: Deref<Target = Channel<T>>> Operation for RecvOp<T, C> {
+    /// The value is in the slot, unless the channel is finished. Returning it would copy it in every frame.
+    type Output = ();
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<()> {
+        // SAFETY: nothing is moved out.
+        let this = unsafe { self.get_unchecked_mut() };
+        // SAFETY: the slot is touched only if no entry is linked.
+        let is_done = !this.waiter.is_waiting()
+            && unsafe {
+                this.slot.with(
+                    #[inline(always)]
+                    |slot| slot.is_some() || is_decided(this.channel.poll_before_waiting(slot)),
+                )
+            };
+        if is_done {
+            Poll::Ready(())
+        } else {
+            this.wait(cx)
+        }
+    }
+
+    fn give_up(self: Pin<&mut Self>) -> Option<()> {
+        // SAFETY: nothing is moved out.
+        let this = unsafe { self.get_unchecked_mut() };
+        // A thread's slot may be filled until its entry is unlinked, so that comes first.
+        this.cancel();
+        // SAFETY: no entry is linked now.
+        unsafe { try_recv(&this.channel, &this.slot, !this.is_task) }.then_some(())
+    }
+}
+
+impl<T, C: Deref<Target = Channel<T>>> Drop for RecvOp<T, C> {
+    #[inline]
+    fn drop(&mut self) {
+        self.cancel();
+    }
+}
+
+#[inline]
+fn is_decided(result: Result<(), TryRecvError>) -> bool {
+    result != Err(TryRecvError::Empty)
+}
+
+/// Whether there is a value in `slot` now, or the channel is finished.
+///
+/// # Safety
+/// No linked entry points at the slot.
+#[inline]
+pub(crate) unsafe fn try_recv<T>(channel: &Channel<T>, slot: &Slot<T>, may_block: bool) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { slot.with(|slot| slot.is_some() || is_decided(channel.poll(slot, may_block))) }
+}
+
+/// The try of a receiver in the receivers' queue of a buffered channel.
+struct TryRecv<'a, T> {
+    channel: &'a Channel<T>,
+    slot: &'a Slot<T>,
+    kind: Kind,
+}
+
+impl<T> TryOp for TryRecv<'_, T> {
+    type Output = ();
+
+    #[inline]
+    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<()> {
+        // SAFETY: on a buffered channel, no entry points at the slot.
+        unsafe { try_recv(self.channel, self.slot, false) }.then_some(())
+    }
+
+    #[inline]
+    fn request(&mut self) -> Request {
+        Request::new(self.kind)
+    }
+
+    #[inline]
+    fn spin(&self) -> Option<&AdaptiveSpin> {
+        Some(self.channel.waiting_receivers().spin())
+    }
+
+    fn progress(&self) -> u64 {
+        self.channel.progress()
+    }
+}

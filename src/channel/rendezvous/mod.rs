@@ -1,0 +1,232 @@
+//! The flavour of capacity 0: a short lock, and two lists of waiters.
+//!
+//! With no buffer, a send and a receive must agree in one step, so this flavour is not lock-free. Each
+//! operation takes effect in its critical section.
+//!
+//! ```text
+//! a receiver finds a sender           takes the value from that sender's slot
+//! a sender finds a receiving thread   puts the value into that thread's slot
+//! a sender finds a receiving task     leaves the value in `handed`, and wakes the task to come for it
+//! ```
+//!
+//! A task may be dropped or forgotten at any moment, so a value never goes into a sleeping one. Every receive
+//! serves `handed` first, also after closing, and while it holds anything, values for threads join its back
+//! too. So a cancelled receiver neither loses a value nor reorders two.
+//!
+//! A *permit* commits no receiver: its value goes to whoever waits when it is sent, or into `handed`.
+//! A `select!` send arm has no value until it has won, so it is *paired* with one receiver, who then
+//! waits for the arm's expression to be evaluated. A task that has no entry to wait in passes it over.
+//!
+//! Those who wait for a permit, or only watch, use the ordinary waiter queues. For them the lock takes the
+//! place of the `SeqCst` accesses in the wake-up handshake.
+
+mod inner;
+mod waiting;
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU8};
+
+use inner::Inner;
+
+use super::{Queues, Reservation, Slot};
+use crate::cache::Padded;
+use crate::error::{TryRecvError, TrySendError};
+use crate::queue::Priority;
+use crate::tuning::Backoff;
+use crate::wait::{Kind, Lock, Request, State, WaitEntry, WaitList, Wakers};
+
+/// In `ready`: a send, or a receive, may get somewhere.
+const TO_SEND: u8 = 1;
+const TO_RECV: u8 = 2;
+
+/// The two atomics are only hints, hence std's and relaxed.
+#[repr(C)]
+pub(crate) struct Rendezvous<T> {
+    queues: Queues,
+    /// A thread has waited here. Only then is spinning worth it, since it may save a thread from parking.
+    has_threads: AtomicBool,
+    /// Written at the end of every critical section. It spares a task a try that would fail.
+    ready: Padded<AtomicU8>,
+    inner: Lock<Inner<T>>,
+}
+
+impl<T> Rendezvous<T> {
+    pub(super) fn new() -> Self {
+        Self {
+            queues: Queues::new(),
+            has_threads: AtomicBool::new(false),
+            ready: Padded::new(AtomicU8::new(0)),
+            inner: Lock::new(Inner::new()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn queues(&self) -> &Queues {
+        &self.queues
+    }
+
+    /// Runs `section` under the lock, and the wakers that it gathers after.
+    #[inline]
+    fn with_inner<R>(&self, section: impl FnOnce(&mut Inner<T>, &mut Wakers) -> R) -> R {
+        let mut wakers = Wakers::default();
+        // Tasks do best if one worker gets a long run. A thread may be spinning for this very section.
+        let backoff = || match self.has_threads.load(Relaxed) {
+            true => Backoff::default(),
+            false => Backoff::long(),
+        };
+        self.inner.with_backoff(backoff, |inner| {
+            let result = section(inner, &mut wakers);
+            let to_send =
+                inner.closed || !inner.receivers.is_empty() || inner.has_unserved_receiver();
+            let to_recv = inner.closed || !inner.senders.is_empty() || !inner.handed.is_empty();
+            (self.ready).store(
+                u8::from(to_send) * TO_SEND + u8::from(to_recv) * TO_RECV,
+                Relaxed,
+            );
+            result
+        })
+    }
+
+    /// Wakes those who watch for a value. Only observers wait in that queue, so this wakes them all.
+    #[inline]
+    fn notify_watchers(&self) {
+        self.queues.receivers.notify(1);
+    }
+
+    #[inline(never)]
+    pub(super) fn offer(&self, slot: &mut Option<T>, _: Priority) -> Result<(), TrySendError<()>> {
+        self.with_inner(|inner, wakers| inner.offer(slot, wakers))?;
+        self.notify_watchers();
+        Ok(())
+    }
+
+    pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
+        let before = values.len();
+        let refusal = self.with_inner(|inner, wakers| {
+            while let mut value @ Some(_) = values.pop_front() {
+                let result = inner.offer(&mut value, wakers);
+                if let Some(refused) = value {
+                    values.push_front(refused);
+                }
+                result?;
+            }
+            Ok(())
+        });
+        if values.len() == before {
+            return refusal.map(|()| 0);
+        }
+        self.notify_watchers();
+        Ok(before - values.len())
+    }
+
+    pub(super) fn take_permit(&self, priority: Priority) -> Result<(), TrySendError<()>> {
+        self.inner.with(|inner| inner.take_permit(priority))
+    }
+
+    /// Commits a waiting receiver to a value that the calling thread has yet to evaluate.
+    pub(crate) fn pair_with_receiver(&self) -> Result<Reservation, TrySendError<()>> {
+        self.inner.with(Inner::pair_with_receiver)
+    }
+
+    pub(super) fn finish(&self, reservation: Reservation, slot: &mut Option<T>) {
+        self.with_inner(|inner, wakers| inner.finish(reservation, slot, wakers));
+        self.notify_watchers();
+        self.queues.senders.notify(1);
+    }
+
+    #[inline(never)]
+    pub(super) fn poll(&self, value: &mut Option<T>, may_block: bool) -> Result<(), TryRecvError> {
+        if !may_block {
+            return self.with_inner(|inner, wakers| inner.take(value, wakers));
+        }
+        // The thread waits while a `select!` arm evaluates its value, and tries again if that backs out.
+        while value.is_none() {
+            let (entry, slot) = (WaitEntry::new(), Slot::new(None));
+            // SAFETY: the entry and the slot stay where they are until the guard has seen the entry released,
+            // even if a waker panics. They are ours before the section links the entry, and after the guard.
+            unsafe {
+                entry.prepare(slot.request(Kind::ThreadRecv), None);
+                let mut value = scopeguard::guard(&mut *value, |value| {
+                    if entry.state() == State::Linked {
+                        self.unlink(&entry);
+                    }
+                    match entry.take_granted() {
+                        0 => slot.with(|handed| *value = value.take().or(handed.take())),
+                        woken => self.with_inner(|inner, _| inner.woken_receivers -= woken),
+                    }
+                });
+                self.with_inner(|inner, wakers| {
+                    inner.take_or_pair(&mut value, Some(&entry), wakers)
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn poll_many(&self, values: &mut Vec<T>, limit: usize, may_block: bool) {
+        // Only the first value is worth waiting for a `select!` arm.
+        let mut first = None;
+        if self.poll(&mut first, may_block).is_err() {
+            return;
+        }
+        values.extend(first);
+        self.with_inner(|inner, wakers| {
+            let available = (limit - 1).min(inner.handed.len() + inner.senders.len());
+            values.reserve(available);
+            values.extend((0..available).map_while(|_| {
+                let mut value = None;
+                inner.take(&mut value, wakers).ok().and(value)
+            }));
+        });
+    }
+
+    /// Whether a waiter of this `kind` would get anywhere by trying now.
+    pub(crate) fn is_ready_for(&self, kind: Kind) -> bool {
+        self.inner
+            .with(|inner| inner.is_ready_for(&Request::new(kind), true))
+    }
+
+    pub(super) fn can_receive(&self) -> bool {
+        self.is_ready_for(Kind::Consume)
+    }
+
+    /// Whether a receiving thread would have to wait for a `select!` arm to evaluate its value.
+    pub(crate) fn has_lazy_sender(&self) -> bool {
+        let is_lazy = |sender: &Request| sender.kind == Kind::LazySend;
+        self.inner
+            .with(|inner| inner.senders.find(is_lazy).is_some())
+    }
+
+    pub(super) fn waiting_outside_queues(&self) -> (usize, usize) {
+        self.inner
+            .with(|inner| (inner.senders.len(), inner.receivers.len()))
+    }
+
+    pub(super) fn progress(&self) -> u64 {
+        self.inner.with(|inner| inner.receiver_arrivals)
+    }
+
+    pub(super) fn close(&self) -> bool {
+        self.with_inner(Inner::close)
+    }
+
+    pub(super) fn disconnect_receivers(&self) {
+        self.with_inner(|inner, wakers| {
+            inner.disconnected = true;
+            inner.close(wakers);
+        });
+    }
+
+    pub(super) fn drain(&self) {
+        drop(self.inner.with(|inner| std::mem::take(&mut inner.handed)));
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.inner.with(|inner| inner.closed)
+    }
+
+    pub(super) fn is_finished(&self) -> bool {
+        self.inner.with(|inner| inner.is_finished())
+    }
+}

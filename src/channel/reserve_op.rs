@@ -1,0 +1,106 @@
+//! Waiting for a permit.
+
+use std::ops::Deref;
+use std::pin::Pin;
+use std::task::{Poll, ready};
+
+use super::send_state::{TrySend, unless_full};
+use super::{Channel, Reservation, SendState};
+use crate::error::{SendError, TrySendError};
+use crate::queue::Priority;
+use crate::wait::{Kind, Operation, WaitContext, Waiter};
+
+/// Takes a permit on the channel that `C` points to: a `&Channel<T>` or an `Arc` of one, whose target is
+/// always the same. Once it has completed it may be polled again, for the next permit.
+pub(crate) struct ReserveOp<T, C: Deref<Target = Channel<T>>> {
+    channel: C,
+    /// `Consume` or `Observe`.
+    kind: Kind,
+    state: SendState,
+    /// A permit that has been taken and not yet returned. Leaving the queue runs wakers, which may panic.
+    reservation: Option<Reservation>,
+    /// Pinned.
+    waiter: Waiter,
+}
+
+// SAFETY: nothing can be reached through `&ReserveOp`.
+unsafe impl<T, C: Deref<Target = Channel<T>>> Sync for ReserveOp<T, C> {}
+
+impl<T, C: Deref<Target = Channel<T>>> ReserveOp<T, C> {
+    #[inline]
+    pub(crate) fn new(channel: C, kind: Kind) -> Self {
+        Self {
+            channel,
+            kind,
+            state: SendState::default(),
+            reservation: None,
+            waiter: Waiter::default(),
+        }
+    }
+
+    fn cancel(&mut self) {
+        let channel = &*self.channel;
+        // The grant goes back even if a waker panics.
+        let _reset = scopeguard::guard(&mut self.state, |state| state.reset(channel));
+        if self.waiter.is_waiting() {
+            // SAFETY: the waiter waits only in `poll`, in this queue.
+            unsafe { self.waiter.cancel(channel.waiting_senders()) };
+        }
+    }
+
+    fn collect(&mut self) -> Result<Reservation, SendError<()>> {
+        self.reservation.take().ok_or(SendError(()))
+    }
+}
+
+fn try_reserve<T>(
+    channel: &Channel<T>,
+    reservation: &mut Option<Reservation>,
+    priority: Priority,
+) -> Result<(), TrySendError<()>> {
+    if reservation.is_none() {
+        *reservation = Some(channel.try_reserve(priority)?);
+    }
+    Ok(())
+}
+
+impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
+    type Output = Result<Reservation, SendError<()>>;
+
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output> {
+        // SAFETY: the waiter is not moved.
+        let this = unsafe { self.get_unchecked_mut() };
+        let channel = &*this.channel;
+        let mut try_send = |priority| try_reserve(channel, &mut this.reservation, priority);
+        if this.waiter.is_waiting() || unless_full(try_send(Priority::Normal)).is_none() {
+            let (state, kind) = (&mut this.state, this.kind);
+            let mut op = TrySend {
+                channel,
+                state,
+                kind,
+                try_send,
+            };
+            // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
+            _ = ready!(unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) });
+            this.state.reset(channel);
+        }
+        Poll::Ready(this.collect())
+    }
+
+    fn give_up(self: Pin<&mut Self>) -> Option<Self::Output> {
+        // SAFETY: the waiter is not moved.
+        let this = unsafe { self.get_unchecked_mut() };
+        this.cancel();
+        let reserved = try_reserve(&this.channel, &mut this.reservation, Priority::Normal);
+        unless_full(reserved).map(|_| this.collect())
+    }
+}
+
+impl<T, C: Deref<Target = Channel<T>>> Drop for ReserveOp<T, C> {
+    fn drop(&mut self) {
+        self.cancel();
+        if let Some(unused) = self.reservation.take() {
+            self.channel.finish(unused, &mut None);
+        }
+    }
+}

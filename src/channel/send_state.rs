@@ -1,0 +1,149 @@
+//! What a sender keeps while it waits for room: how it has been faring, and its grant.
+//!
+//! A sender that is [starving](Starvation) takes a *grant*, which reserves the next free slot, and goes to
+//! the front of the queue. At capacity 0 there is no slot to reserve, so its grant is the right to a permit.
+
+use super::Channel;
+use crate::error::{SendError, TrySendError};
+use crate::queue::Priority;
+use crate::tuning::{AdaptiveSpin, Starvation};
+use crate::wait::{Kind, Request, State, TryOp, WaitEntry};
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SendState {
+    starvation: Starvation,
+    /// The low bits of the channel's progress when the sender first linked its entry, or last lost.
+    progress: Option<u16>,
+    has_grant: bool,
+    /// It never takes a grant, however often it loses.
+    #[cfg(feature = "compat")]
+    pub(crate) is_exempt: bool,
+}
+
+impl SendState {
+    pub(crate) fn priority(self) -> Priority {
+        if self.has_grant {
+            Priority::Granted
+        } else {
+            Priority::Normal
+        }
+    }
+
+    /// Runs `try_send`, which offers a value or takes a permit, with this sender's priority.
+    ///
+    /// A grant is given up just before the try, so that the sender never fills two slots, and is taken again
+    /// if another sender slips in between.
+    #[inline]
+    pub(crate) fn attempt<T, R>(
+        &mut self,
+        channel: &Channel<T>,
+        try_send: impl FnOnce(Priority) -> Result<R, TrySendError<()>>,
+    ) -> Result<R, TrySendError<()>> {
+        let priority = self.priority();
+        let granted_by = channel.buffered().filter(|_| self.has_grant);
+        if let Some(buffered) = granted_by {
+            if buffered.fifo.room(priority) == 0 && !buffered.is_closed() {
+                return Err(TrySendError::Full(()));
+            }
+            buffered.fifo.release_grant();
+        }
+        self.has_grant = false;
+        let result = try_send(priority);
+        if let (Some(buffered), Err(TrySendError::Full(()))) = (granted_by, &result) {
+            buffered.fifo.take_grant();
+            self.has_grant = true;
+        }
+        result
+    }
+
+    /// What to wait in the senders' queue with. An observer that keeps losing becomes a consumer.
+    #[inline]
+    pub(crate) fn request<T>(&mut self, channel: &Channel<T>, kind: Kind) -> Request {
+        self.progress
+            .get_or_insert_with(|| channel.progress() as u16);
+        let kind = if self.starvation.needs_own_wake_up() {
+            Kind::Consume
+        } else {
+            kind
+        };
+        Request {
+            urgent: self.has_grant,
+            ..Request::new(kind)
+        }
+    }
+
+    /// Counts a wake-up that found no room, which may earn the sender a grant.
+    pub(crate) fn overtaken<T>(&mut self, channel: &Channel<T>) {
+        let progress = channel.progress() as u16;
+        let received = progress.wrapping_sub(self.progress.replace(progress).unwrap_or(progress));
+        // A slot can be lost to a permit, which is no message. But at capacity 0 a grant is a permit, for
+        // which a receiver must really have come.
+        let buffered = channel.buffered();
+        self.starvation
+            .lose(received.max(buffered.is_some().into()).into());
+        #[cfg(feature = "compat")]
+        if self.is_exempt {
+            return;
+        }
+        if self.starvation.is_starving() && !self.has_grant {
+            buffered.inspect(|buffered| buffered.fifo.take_grant());
+            self.has_grant = true;
+        }
+    }
+
+    /// Ends the wait, and gives back a grant that has not been used.
+    #[inline]
+    pub(crate) fn reset<T>(&mut self, channel: &Channel<T>) {
+        (self.starvation, self.progress) = Default::default();
+        if let (true, Some(buffered)) = (std::mem::take(&mut self.has_grant), channel.buffered()) {
+            buffered.cancel_grant();
+        }
+    }
+}
+
+/// The try of a sender in the senders' queue: `try_send` is admitted, or the channel is closed.
+pub(super) struct TrySend<'a, T, F> {
+    pub(super) channel: &'a Channel<T>,
+    pub(super) state: &'a mut SendState,
+    pub(super) kind: Kind,
+    pub(super) try_send: F,
+}
+
+impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_, T, F> {
+    type Output = Result<(), SendError<()>>;
+
+    #[inline]
+    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Self::Output> {
+        unless_full(self.state.attempt(self.channel, &mut self.try_send))
+    }
+
+    #[inline]
+    fn request(&mut self) -> Request {
+        self.state.request(self.channel, self.kind)
+    }
+
+    #[inline]
+    fn spin(&self) -> Option<&AdaptiveSpin> {
+        Some(self.channel.waiting_senders().spin())
+    }
+
+    fn overtaken(&mut self) {
+        self.state.overtaken(self.channel);
+    }
+
+    fn progress(&self) -> u64 {
+        self.channel.progress()
+    }
+}
+
+/// The outcome of a send, unless it has to wait.
+#[inline]
+pub(super) fn unless_full(
+    result: Result<(), TrySendError<()>>,
+) -> Option<Result<(), SendError<()>>> {
+    match result {
+        Ok(()) => Some(Ok(())),
+        Err(TrySendError::Closed(())) => Some(Err(SendError(()))),
+        Err(TrySendError::Full(())) => None,
+    }
+}

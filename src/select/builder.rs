@@ -1,0 +1,299 @@
+//! The `Select` builder, for threads and tasks.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use pin_project_lite::pin_project;
+use smallbox::smallbox;
+use smallvec::SmallVec;
+
+use super::arm_buffer::{ArmBuffer, Inline};
+use super::arms::SendArm;
+use super::engine::{Arm, Arms, INLINE_ARMS, SelectOp, select_blocking, try_select};
+use super::order::Order;
+use super::registration::Target;
+use super::source::{Outcome, Source};
+use crate::channel::{Receiver, Sender};
+use crate::error::{RecvError, SendError};
+use crate::tuning::Budget;
+use crate::wait::{Deadline, Operation, WaitContext};
+
+/// Waits on several channels at once, and commits exactly one operation.
+///
+/// Each arm comes with a closure, and the winner's makes the result. Park a thread with
+/// [`wait`](Self::wait) and its timed forms, or suspend a task with `.await`. Any mix of channels will
+/// do, capacity 0 included. An arm on a closed channel is ready, with an error. With no live arm, a
+/// select waits out its limit, or for ever.
+///
+/// A thread keeps the room for arms from one select to the next. After its first, up to four arms need no
+/// allocation, unless a closure and its message together exceed about six words, or the thread has
+/// another select alive.
+///
+/// At capacity 0, a [`select!`](crate::select) send arm has its value only once it has a receiver. A
+/// thread's select waits for that, even in [`try_wait`](Self::try_wait). A task's cannot, so it counts such
+/// a sender only when no other arm or sender is ready.
+///
+/// # Cancel safety
+/// A select that is dropped has received nothing, and has sent nothing on a buffered channel. At capacity
+/// 0 a send arm may have delivered; its `Option` is then `None`.
+///
+/// ```
+/// use segchan::Select;
+///
+/// let (_data_tx, data) = segchan::unbounded::<u32>();
+/// let (out, out_rx) = segchan::bounded(1);
+/// let mut report = Some("report");
+///
+/// let event = Select::new()
+///     .recv(&data, |message| format!("got {message:?}"))
+///     .send(&out, &mut report, |result| format!("sent: {}", result.is_ok()))
+///     .wait();
+///
+/// assert_eq!(event, "sent: true");
+/// assert_eq!((report, out_rx.poll()), (None, Ok("report")));
+/// ```
+#[must_use = "a select does nothing until it is waited for"]
+#[doc(alias = "Selector")]
+pub struct Select<'a, R> {
+    cases: ArmBuffer<BoxedCase<'a, R>>,
+    order: Order,
+}
+
+impl<'a, R> Select<'a, R> {
+    /// A select with no arms, which chooses among ready arms at random.
+    #[inline]
+    pub fn new() -> Self {
+        Self {
+            cases: ArmBuffer::new(),
+            order: Order::Fair,
+        }
+    }
+
+    /// Prefers arms in the order in which they are added.
+    #[inline]
+    pub fn biased(mut self) -> Self {
+        self.order = Order::Biased;
+        self
+    }
+
+    /// Adds an arm that receives from `rx`.
+    #[inline]
+    pub fn recv<T: Send>(
+        mut self,
+        rx: &'a Receiver<T>,
+        then: impl FnOnce(Result<T, RecvError>) -> R + Send + 'a,
+    ) -> Self {
+        self.cases.push(|| {
+            smallbox!(RecvCase {
+                arm: rx.into_arm(),
+                then: Some(then)
+            })
+        });
+        self
+    }
+
+    /// Adds an arm that sends `value` to `tx`. If it loses, the value stays where it is. `None` switches
+    /// the arm off.
+    #[inline]
+    pub fn send<T: Send>(
+        mut self,
+        tx: &'a Sender<T>,
+        value: &'a mut Option<T>,
+        then: impl FnOnce(Result<(), SendError<T>>) -> R + Send + 'a,
+    ) -> Self {
+        self.cases.push(|| {
+            smallbox!(SendCase {
+                arm: SendArm::new(tx, value.take()),
+                home: value,
+                then: Some(then)
+            })
+        });
+        self
+    }
+
+    /// Commits an arm if one is ready, without waiting.
+    #[inline]
+    pub fn try_wait(self) -> Option<R> {
+        let winner = try_select(self.cases.as_slice(), self.order)?;
+        Some(self.finish(winner))
+    }
+
+    /// Parks the thread until an arm commits.
+    #[inline]
+    pub fn wait(self) -> R {
+        self.wait_until(Deadline::Never)
+            .expect("only a deadline ends a select without a winner")
+    }
+
+    /// Like [`wait`](Self::wait), but gives up once `limit` has passed, and never before. A zero limit
+    /// still tries once, and one too large to represent waits for ever.
+    #[inline]
+    pub fn wait_timeout(self, limit: Duration) -> Option<R> {
+        self.wait_until(Deadline::After(limit))
+    }
+
+    /// Like [`wait`](Self::wait), but gives up at `at`. A deadline that has passed still tries once.
+    #[inline]
+    pub fn wait_deadline(self, at: Instant) -> Option<R> {
+        self.wait_until(Deadline::At(at))
+    }
+
+    #[inline]
+    fn wait_until(self, deadline: Deadline) -> Option<R> {
+        let winner = select_blocking(self.cases.as_slice(), self.order, deadline)?;
+        Some(self.finish(winner))
+    }
+
+    #[inline]
+    fn finish(mut self, winner: usize) -> R {
+        let result = self.cases.as_mut_slice()[winner].finish();
+        // A value that is already being returned would leak if a loser's destructor panicked.
+        drop(self);
+        result
+    }
+}
+
+impl<R> Default for Select<'_, R> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<R> fmt::Debug for Select<'_, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Select")
+            .field("arms", &self.cases.as_slice().len())
+            .field("order", &self.order)
+            .finish()
+    }
+}
+
+impl<'a, R> IntoFuture for Select<'a, R> {
+    type Output = R;
+    type IntoFuture = SelectFuture<'a, R>;
+
+    fn into_future(mut self) -> SelectFuture<'a, R> {
+        // The arms move inline, or every waiting task would tie up a buffer.
+        SelectFuture {
+            op: SelectOp::new(Cases(self.cases.drain().collect()), self.order),
+            budget: Budget::default(),
+        }
+    }
+}
+
+pin_project! {
+    /// The future that awaiting a [`Select`] makes. Its cancel safety is described there.
+    #[must_use = "futures do nothing unless polled"]
+    pub struct SelectFuture<'a, R> {
+        #[pin]
+        op: SelectOp<Cases<'a, R>>,
+        budget: Budget,
+    }
+}
+
+impl<R> Future for SelectFuture<'_, R> {
+    type Output = R;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<R> {
+        let mut this = self.project();
+        let op = this.op.as_mut();
+        let winner = ready!(
+            this.budget
+                .poll(cx, |cx| op.poll(WaitContext::Task(cx.waker())))
+        );
+        Poll::Ready(this.op.arms_mut().finish(winner))
+    }
+}
+
+impl<R> fmt::Debug for SelectFuture<'_, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SelectFuture").finish_non_exhaustive()
+    }
+}
+
+type BoxedCase<'a, R> = Inline<dyn Case<R> + Send + 'a>;
+
+struct Cases<'a, R>(SmallVec<[BoxedCase<'a, R>; INLINE_ARMS]>);
+
+impl<R> Cases<'_, R> {
+    /// Runs the winner's closure, and drops the arms.
+    #[inline]
+    fn finish(&mut self, winner: usize) -> R {
+        let result = self.0[winner].finish();
+        self.0.clear();
+        result
+    }
+}
+
+impl<'a, R> Arms for Cases<'a, R> {
+    type Entry = BoxedCase<'a, R>;
+
+    fn entries(&self) -> &[Self::Entry] {
+        &self.0
+    }
+}
+
+/// An arm, and what to do if it wins.
+trait Case<R>: Arm {
+    fn finish(&mut self) -> R;
+}
+
+struct RecvCase<A, F> {
+    arm: A,
+    then: Option<F>,
+}
+
+/// The arm owns the value while the select lives, because a forgotten future's entry must not point at
+/// borrowed data.
+struct SendCase<'a, T, F> {
+    arm: SendArm<'a, T>,
+    home: &'a mut Option<T>,
+    then: Option<F>,
+}
+
+impl<T, F> Drop for SendCase<'_, T, F> {
+    fn drop(&mut self) {
+        *self.home = self.arm.outcome().err().map(SendError::into_inner);
+    }
+}
+
+macro_rules! case {
+    (<$($param:ident $(: $bound:path)?),*> $case:ty, $outcome:ty) => {
+        impl<$($param $(: $bound)?,)* R, F: FnOnce($outcome) -> R> Case<R> for $case {
+            fn finish(&mut self) -> R {
+                self.then.take().expect("an arm wins once")(self.arm.outcome())
+            }
+        }
+
+        impl<$($param $(: $bound)?,)* F> Arm for $case {
+            fn attempt(&self, may_block: bool) -> bool {
+                self.arm.attempt(may_block)
+            }
+
+            fn would_block(&self) -> bool {
+                self.arm.would_block()
+            }
+
+            fn target(&self, is_thread: bool) -> Option<Target<'_>> {
+                self.arm.target(is_thread)
+            }
+
+            fn is_ready(&self) -> bool {
+                self.arm.is_ready()
+            }
+
+            fn overtaken(&self) {
+                self.arm.overtaken();
+            }
+
+            fn release_grant(&self) {
+                self.arm.release_grant();
+            }
+        }
+    };
+}
+
+case!(<A: Outcome> RecvCase<A, F>, A::Output);
+case!(<T> SendCase<'_, T, F>, Result<(), SendError<T>>);

@@ -1,0 +1,380 @@
+//! The select protocol: try every arm, register every arm, check again, sleep.
+//!
+//! An arm on a buffered channel is only woken, and the selector commits it by itself. But at capacity 0 a peer
+//! commits the arm, so two arms could win at once. One word, [`Selected`], decides: a peer's CAS sets it to an
+//! arm's number, or the selector's CAS to "aborted".
+//!
+//! Hence the rule: **a selector tries no arm while it is registered.** If an arm seems ready, or it is woken, or
+//! its time is up, it first aborts, then unregisters every arm, and only then tries them. If the abort fails, a
+//! peer has chosen for it. It never holds two channels' locks.
+//!
+//! A wake-up that came to an arm which was not tried afterwards is forwarded. A selector holds neither a
+//! wake-up nor a grant while it blocks on something else, such as a `select!` peer that is evaluating its value.
+
+use std::marker::PhantomPinned;
+use std::ops::{Deref, Range};
+use std::pin::{Pin, pin};
+use std::task::Poll;
+use std::time::Instant;
+
+use smallvec::SmallVec;
+
+use super::order::{Order, find_in_order};
+use super::registration::{Registration, Target};
+use crate::channel::Reservation;
+use crate::tuning::{AdaptiveSpin, Spin};
+use crate::wait::{self, Deadline, Operation, Selected, State, WaitContext};
+
+/// A select over this many arms keeps its registrations inline. More would make every select future larger.
+pub(crate) const INLINE_ARMS: usize = 4;
+
+/// One operation that a select may commit. It keeps its own outcome, for its owner to collect.
+pub(crate) trait Arm {
+    /// Tries to commit, without waiting for a message or for room. A closed channel commits too. An arm that
+    /// `may_block` waits for a `select!` peer to evaluate its value.
+    fn attempt(&self, may_block: bool) -> bool;
+
+    /// Whether an `attempt` that may block might do so.
+    fn would_block(&self) -> bool {
+        false
+    }
+
+    /// Where to wait, or `None` for an arm that no channel will wake.
+    fn target(&self, _is_thread: bool) -> Option<Target<'_>> {
+        None
+    }
+
+    /// For an arm that waits in a queue: whether `attempt` would get anywhere. This is the waiter's half of
+    /// the wake-up handshake.
+    fn is_ready(&self) -> bool {
+        false
+    }
+
+    /// When an arm that is a timer becomes ready. Only threads honour it.
+    fn deadline(&self) -> Option<Instant> {
+        None
+    }
+
+    /// The try after a wake-up has failed.
+    fn overtaken(&self) {}
+
+    /// Gives back a grant, if the arm holds one.
+    fn release_grant(&self) {}
+
+    /// A peer has committed this arm.
+    fn matched(&self, _: Reservation) {}
+}
+
+/// Parks the thread until one of `arms` commits, and returns its index, or `None` at `deadline`.
+#[inline]
+pub(crate) fn select_blocking<E: Deref<Target: Arm>>(
+    arms: &[E],
+    order: Order,
+    deadline: Deadline,
+) -> Option<usize> {
+    try_each(arms, order).or_else(|| wait_for_one(arms, order, deadline.start()))
+}
+
+#[inline(never)]
+fn wait_for_one<E: Deref<Target: Arm>>(
+    arms: &[E],
+    order: Order,
+    deadline: Deadline,
+) -> Option<usize> {
+    let mut op = pin!(SelectOp::new(arms, order));
+    op.as_mut().skip_first_try();
+    loop {
+        let timer = arms.iter().filter_map(|arm| arm.deadline()).min();
+        let timer = timer.filter(|&due| deadline.is_later_than(due));
+        let index = wait::block_on(op.as_mut(), timer.map_or(deadline, Deadline::At));
+        if index.is_some() || timer.is_none() {
+            return index;
+        }
+    }
+}
+
+/// Commits one of `arms` if any is ready, for a thread.
+#[inline]
+pub(crate) fn try_select<E: Deref<Target: Arm>>(arms: &[E], order: Order) -> Option<usize> {
+    rounds(arms.len()).find_map(|_| try_each(arms, order))
+}
+
+/// A select that may not wait goes round its arms twice. One round could find nothing although some arm
+/// was ready all along: the one already tried becomes ready, and then the next one stops being so.
+#[inline]
+pub(crate) fn rounds(arms: usize) -> Range<usize> {
+    0..arms.min(2)
+}
+
+#[inline]
+fn try_each<E: Deref<Target: Arm>>(arms: &[E], order: Order) -> Option<usize> {
+    find_in_order(arms.len(), order, |index| arms[index].attempt(true))
+}
+
+/// The arms of a select: a borrowed slice, or a collection that the select owns.
+pub(crate) trait Arms {
+    type Entry: Deref<Target: Arm>;
+
+    /// Always the same arms at the same addresses, while `self` is not moved.
+    fn entries(&self) -> &[Self::Entry];
+}
+
+impl<E: Deref<Target: Arm>> Arms for &[E] {
+    type Entry = E;
+
+    fn entries(&self) -> &[E] {
+        self
+    }
+}
+
+/// A select in progress. Its output is the index of the arm that committed.
+///
+/// A task's select must own its arms: if it were forgotten, its entries would outlive borrowed ones.
+pub(super) struct SelectOp<A: Arms> {
+    arms: A,
+    order: Order,
+    selected: Selected,
+    /// Empty until the first wait. Then one for each arm, and never resized.
+    registrations: SmallVec<[Registration; INLINE_ARMS]>,
+    is_registered: bool,
+    /// The caller has just tried every arm.
+    has_tried: bool,
+    _pinned: PhantomPinned,
+}
+
+// SAFETY: the registrations point only at the arms, at their channels and at `selected`. An arm is `Send` only
+// if its channel is `Sync`.
+unsafe impl<A: Arms + Send> Send for SelectOp<A> {}
+// SAFETY: nothing can be reached through `&SelectOp`.
+unsafe impl<A: Arms> Sync for SelectOp<A> {}
+
+impl<A: Arms> SelectOp<A> {
+    #[inline]
+    pub(super) fn new(arms: A, order: Order) -> Self {
+        Self {
+            arms,
+            order,
+            selected: Selected::new(),
+            registrations: SmallVec::new(),
+            is_registered: false,
+            has_tried: false,
+            _pinned: PhantomPinned,
+        }
+    }
+
+    fn skip_first_try(self: Pin<&mut Self>) {
+        // SAFETY: nothing is moved out.
+        unsafe { self.get_unchecked_mut() }.has_tried = true;
+    }
+
+    /// Stops waiting, and lends out the arms.
+    pub(super) fn arms_mut(self: Pin<&mut Self>) -> &mut A {
+        // SAFETY: once every registration has been cancelled and dropped, nothing points at the arms.
+        let this = unsafe { self.get_unchecked_mut() };
+        this.cancel();
+        this.registrations.clear();
+        &mut this.arms
+    }
+
+    /// Unregisters, finishes what a peer has begun, and otherwise tries every arm.
+    fn attempt(&mut self, is_thread: bool) -> Option<usize> {
+        // A peer that has not carried out the arm has left its value in the channel, which overrules any bias.
+        if let Some((index, is_done)) = self.unregister() {
+            if is_done || self.try_arm(index, is_thread) {
+                return Some(index);
+            }
+        }
+        find_in_order(self.arms.entries().len(), self.order, |index| {
+            self.try_arm(index, is_thread)
+        })
+    }
+
+    fn try_arm(&self, index: usize, is_thread: bool) -> bool {
+        let arm = &self.arms.entries()[index];
+        // An arm that has been registered may hold a wake-up or a grant.
+        let Some(registration) = self.registrations.get(index) else {
+            return arm.attempt(is_thread);
+        };
+        let may_block = is_thread && arm.would_block();
+        if may_block {
+            self.release_wakeups_and_grants();
+        }
+        let committed = arm.attempt(may_block);
+        if registration.take_state() == State::Notified && !committed {
+            arm.overtaken();
+        }
+        committed
+    }
+
+    /// Registers every arm, or as many as it takes to see one ready. Returns whether it saw one.
+    ///
+    /// # Safety
+    /// `self` is pinned and not registered, and holds no wake-up.
+    unsafe fn register(&mut self, cx: WaitContext<'_>) -> bool {
+        let arms = self.arms.entries();
+        if self.registrations.is_empty() {
+            self.registrations
+                .extend(arms.iter().map(|_| Registration::new()));
+        }
+        self.selected.reset();
+        self.is_registered = true;
+        // A peer takes the first arm that it finds, so arms on one channel must register in a fair order too.
+        let is_ready = |index: usize| {
+            let (arm, registration) = (&arms[index], &mut self.registrations[index]);
+            arm.target(cx.is_thread()).is_some_and(|target| {
+                // SAFETY: all three are pinned with `self`, which cancels before it is dropped.
+                unsafe {
+                    registration.register(&target, &self.selected, index, cx.waker().clone())
+                };
+                if target.has_peers {
+                    registration.is_released()
+                } else {
+                    arm.is_ready()
+                }
+            })
+        };
+        find_in_order(arms.len(), self.order, is_ready).is_some()
+    }
+
+    fn is_released(&self) -> bool {
+        self.registrations.iter().any(Registration::is_released)
+    }
+
+    /// Aborts and unregisters every arm. Returns the arm that a peer has chosen, and whether the peer has
+    /// also carried it out.
+    ///
+    /// Unlinking may run a waker. If that panics, the selector still counts as registered, and the next call
+    /// unregisters the remaining arms.
+    fn unregister(&mut self) -> Option<(usize, bool)> {
+        if !self.is_registered {
+            return None;
+        }
+        let chosen = self.selected.abort();
+        for (index, registration) in self.registrations.iter().enumerate() {
+            if Some(index) != chosen {
+                // SAFETY: the arms are alive.
+                unsafe { registration.unregister() };
+            }
+        }
+        if let Some(registration) = chosen.map(|index| &self.registrations[index]) {
+            if registration.state() == State::Linked {
+                // Unlinking a paired arm blocks until the peer has evaluated its value.
+                self.release_wakeups_and_grants();
+                // SAFETY: the arms are alive.
+                unsafe { registration.unregister() };
+            }
+        }
+        self.is_registered = false;
+        let index = chosen?;
+        let registration = &self.registrations[index];
+        let is_done = registration.state() == State::Matched;
+        if is_done {
+            registration.take_state();
+            let pairing = registration.pairing();
+            self.arms.entries()[index].matched(Reservation { pairing });
+        }
+        Some((index, is_done))
+    }
+
+    fn release_wakeups_and_grants(&self) {
+        for (registration, arm) in self.registrations.iter().zip(self.arms.entries()) {
+            // SAFETY: the arms are alive.
+            unsafe { registration.forward_wakeup() };
+            arm.release_grant();
+        }
+    }
+
+    fn cancel(&mut self) {
+        self.unregister();
+        self.release_wakeups_and_grants();
+    }
+
+    /// The first live arm's channel keeps the record of whether spinning pays. With it comes whether any arm is
+    /// at capacity 0.
+    fn spin_record(&self, is_thread: bool) -> (Option<&AdaptiveSpin>, bool) {
+        let mut targets = self
+            .arms
+            .entries()
+            .iter()
+            .filter_map(|arm| arm.target(is_thread));
+        targets.next().map_or((None, false), |first| {
+            (
+                first.spin,
+                first.has_peers || targets.any(|target| target.has_peers),
+            )
+        })
+    }
+
+    /// Pauses once if the spin has time left. A check of the arms costs about a pause for every two.
+    fn pause(&self, spin: &mut Spin<'_>, record: Option<&AdaptiveSpin>) -> bool {
+        spin.charge(u16::try_from(self.arms.entries().len() / 2).unwrap_or(u16::MAX));
+        let has_time = spin.has_time(record);
+        if has_time {
+            spin.pause(1, || 0);
+        }
+        has_time
+    }
+}
+
+impl<A: Arms> Operation for SelectOp<A> {
+    type Output = usize;
+
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<usize> {
+        // SAFETY: nothing is moved out.
+        let this = unsafe { self.get_unchecked_mut() };
+        let (is_thread, mut spin) = (cx.is_thread(), cx.spin());
+        if this.is_registered && !this.is_released() {
+            for registration in &this.registrations {
+                // SAFETY: the arms are alive.
+                unsafe { registration.update_waker(cx.waker()) };
+            }
+            // An arm may be ready although its wake-up went to a future that is no longer polled.
+            if !this.is_released() && !this.arms.entries().iter().any(|arm| arm.is_ready()) {
+                return Poll::Pending;
+            }
+        }
+        loop {
+            if !std::mem::take(&mut this.has_tried) {
+                if let Some(index) = this.attempt(is_thread) {
+                    if spin.has_begun() {
+                        spin.succeeded(this.spin_record(is_thread).0);
+                    }
+                    return Poll::Ready(index);
+                }
+            }
+            // Rendezvous peers match only registered waiters, so with such an arm, register before spinning.
+            let (record, has_peers) = this.spin_record(is_thread);
+            if !has_peers && this.pause(&mut spin, record) {
+                continue;
+            }
+            // SAFETY: `self` is pinned. It has never registered, or has just tried every arm.
+            if unsafe { this.register(cx) } {
+                continue;
+            }
+            if has_peers {
+                let record = this.spin_record(is_thread).0;
+                while !this.is_released() && this.pause(&mut spin, record) {}
+            }
+            if !this.is_released() {
+                return Poll::Pending;
+            }
+        }
+    }
+
+    fn give_up(self: Pin<&mut Self>) -> Option<usize> {
+        // SAFETY: nothing is moved out.
+        unsafe { self.get_unchecked_mut() }.attempt(true)
+    }
+}
+
+impl<A: Arms> Drop for SelectOp<A> {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.registrations.is_empty() {
+            // If a waker panics, the guard finishes the job, because no entry may be freed while it is linked.
+            let mut this = scopeguard::guard(self, Self::cancel);
+            this.cancel();
+            scopeguard::ScopeGuard::into_inner(this);
+        }
+    }
+}

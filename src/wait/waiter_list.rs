@@ -1,0 +1,259 @@
+//! A list of waiters behind one atomic word, which a notifier never has to wait for.
+//!
+//! | The word | Means |
+//! |---|---|
+//! | null | nobody waits |
+//! | the address of an entry | that entry is the only waiter, and the list is empty |
+//! | `LISTED` | the waiters are in the list |
+//! | `LOCKED`, and a count above it | a thread holds the list, and has that many wake-ups to deliver |
+//!
+//! # No lost wake-ups
+//!
+//! ```text
+//! notifier                                waiter
+//!   change the state (SeqCst write)         make the word non-null (SeqCst write), and link
+//!   load the word    (SeqCst)               read the state         (SeqCst)
+//! ```
+//!
+//! The four accesses have one total order, so the notifier sees the waiter or the waiter sees the change.
+//! Comments elsewhere call this *the wake-up handshake*. When nobody waits, notifying is that one load.
+//!
+//! # Notifiers never wait
+//!
+//! A notifier that finds the word locked adds to the count of pending wake-ups and leaves. The holder
+//! cannot unlock without seeing the count, and delivers them. Linking and unlinking do wait for the lock,
+//! so a holder that stalls delays the waking of sleepers, but no notifier.
+//!
+//! # A single waiter
+//!
+//! Most queues have one waiter at most. It goes into the word with one CAS and is taken out with one, where
+//! the lock would cost two each time. Whoever takes the lock moves it into the list. A notifier that has
+//! taken it out owns its fields until it has released it, so the entry's owner may have to wait for that.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicU64;
+
+use super::entry::NO_TICKET;
+use super::{EntryList, State, WaitEntry};
+use crate::sys::atomic::AtomicPtr;
+use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use crate::sys::{UnsafeCell, const_fn};
+use crate::tuning::Backoff;
+
+const LOCKED: usize = 1;
+const LISTED: usize = 2;
+const PENDING_SHIFT: u32 = 1;
+/// More wake-ups than there can be waiters.
+const MAX_PENDING: usize = usize::MAX >> PENDING_SHIFT;
+
+type Word = *mut WaitEntry;
+
+#[inline]
+fn is_locked(word: Word) -> bool {
+    word.addr() & LOCKED != 0
+}
+
+#[inline]
+fn locked_with(pending_wakes: usize) -> Word {
+    ptr::without_provenance_mut(pending_wakes.min(MAX_PENDING) << PENDING_SHIFT | LOCKED)
+}
+
+#[inline]
+fn single_waiter(word: Word) -> Option<NonNull<WaitEntry>> {
+    NonNull::new(word).filter(|_| word.addr() & (LOCKED | LISTED) == 0)
+}
+
+pub(super) struct WaiterList {
+    word: AtomicPtr<WaitEntry>,
+    /// The last ticket drawn. A lost update only makes a tie, so it is std's and relaxed.
+    last_ticket: AtomicU64,
+    /// Belongs to the thread that set `LOCKED`.
+    entries: UnsafeCell<EntryList>,
+}
+
+// SAFETY: `LOCKED` lends the entries to one thread at a time.
+unsafe impl Sync for WaiterList {}
+
+// No code that can panic runs while the list is being changed.
+impl UnwindSafe for WaiterList {}
+impl RefUnwindSafe for WaiterList {}
+
+/// What a notifier is left to do.
+pub(super) enum Notify<'a> {
+    /// Nothing: nobody waits, or the holder of the lock will deliver the wake-ups.
+    Done,
+    /// To release this entry, which was the only waiter.
+    Single(NonNull<WaitEntry>),
+    /// To deliver the wake-ups and unlock.
+    Locked(Locked<'a>),
+}
+
+impl WaiterList {
+    const_fn! {
+        pub(super) fn new() -> Self {
+            Self {
+                word: AtomicPtr::new(ptr::null_mut()),
+                last_ticket: AtomicU64::new(NO_TICKET),
+                entries: UnsafeCell::new(EntryList::new()),
+            }
+        }
+    }
+
+    /// The notifier's half of the wake-up handshake. The state change must have been a `SeqCst` write.
+    #[inline]
+    pub(super) fn has_waiters(&self) -> bool {
+        // SeqCst: pairs with the CAS in `link_alone` and in `try_lock`.
+        !self.word.load(SeqCst).is_null()
+    }
+
+    /// Starts to deliver `count` wake-ups. The caller has seen [`has_waiters`](Self::has_waiters).
+    #[inline]
+    pub(super) fn notify(&self, count: usize) -> Notify<'_> {
+        let next = |word: Word| match word.addr() {
+            0 => None,
+            LISTED => Some(locked_with(count)),
+            bits if is_locked(word) => {
+                Some(locked_with(count.saturating_add(bits >> PENDING_SHIFT)))
+            }
+            _ => Some(ptr::null_mut()),
+        };
+        // Acquire: pairs with the CAS in `try_unlock` or `link_alone`. Release: pairs with a failed
+        // `try_unlock`, whose thread passes our state change on to the waiter.
+        match self.word.fetch_update(AcqRel, Relaxed, next) {
+            Ok(word) if word.addr() == LISTED => Notify::Locked(self.locked(count)),
+            Ok(word) => single_waiter(word).map_or(Notify::Done, Notify::Single),
+            Err(_) => Notify::Done,
+        }
+    }
+
+    /// Links `entry` without the lock, if nobody else waits. Returns whether it did.
+    ///
+    /// # Safety
+    /// The caller owns the entry, which is not linked. It stays where it is, and is not freed, until it has
+    /// been released or unlinked.
+    #[inline]
+    pub(super) unsafe fn link_alone(&self, entry: &WaitEntry) -> bool {
+        // Relaxed: only a hint that the CAS is worth its cost.
+        if !self.word.load(Relaxed).is_null() {
+            return false;
+        }
+        // SAFETY: the fields are the owner's until the CAS succeeds.
+        unsafe {
+            entry.edit(|fields| {
+                if fields.ticket == NO_TICKET {
+                    fields.ticket = self.draw_ticket();
+                }
+            });
+            entry.set_alone();
+        }
+        let alone = ptr::from_ref(entry).cast_mut();
+        // SeqCst: the waiter's half of the wake-up handshake. It also releases the entry to `notify`.
+        let linked = (self.word).compare_exchange(ptr::null_mut(), alone, SeqCst, Relaxed);
+        if linked.is_err() {
+            // SAFETY: nobody else has seen the entry.
+            unsafe { entry.set_state(State::Idle) };
+        }
+        linked.is_ok()
+    }
+
+    /// Unlinks `entry` without the lock, if it is still the only waiter. Returns whether it did.
+    #[inline]
+    pub(super) fn unlink_alone(&self, entry: &WaitEntry) -> bool {
+        let alone = ptr::from_ref(entry).cast_mut();
+        // Relaxed: while the word held the entry, no other thread touched it.
+        let unlinked = entry.is_alone()
+            && (self.word)
+                .compare_exchange(alone, ptr::null_mut(), Relaxed, Relaxed)
+                .is_ok();
+        if unlinked {
+            // SAFETY: the CAS gave this thread the fields, and the entry is in no list.
+            unsafe { entry.set_state(State::Idle) };
+        }
+        unlinked
+    }
+
+    #[inline]
+    pub(super) fn lock(&self) -> Locked<'_> {
+        let mut backoff = Backoff::default();
+        loop {
+            match self.try_lock() {
+                Some(locked) => return locked,
+                None => backoff.wait_for_thread(),
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn try_lock(&self) -> Option<Locked<'_>> {
+        let lock = |word| (!is_locked(word)).then(|| locked_with(0));
+        // SeqCst: a linking waiter's half of the wake-up handshake. It also acquires the entries from
+        // `try_unlock` or `link_alone`.
+        let before = self.word.fetch_update(SeqCst, Relaxed, lock).ok()?;
+        let mut locked = self.locked(0);
+        if let Some(entry) = single_waiter(before) {
+            // SAFETY: taking the entry out of the word made its fields ours, and it is still linked.
+            unsafe { locked.insert(entry.as_ref()) };
+        }
+        Some(locked)
+    }
+
+    #[inline]
+    fn locked(&self, pending_wakes: usize) -> Locked<'_> {
+        Locked {
+            list: self,
+            word: locked_with(pending_wakes),
+        }
+    }
+
+    #[inline]
+    fn draw_ticket(&self) -> u64 {
+        let ticket = self.last_ticket.load(Relaxed) + 1;
+        self.last_ticket.store(ticket, Relaxed);
+        ticket
+    }
+}
+
+/// The lock on a [`WaiterList`]. Only [`try_unlock`](Self::try_unlock) releases it, so nothing that may
+/// panic can run while it is held.
+#[must_use]
+pub(super) struct Locked<'a> {
+    list: &'a WaiterList,
+    /// The word as this thread last saw it.
+    word: Word,
+}
+
+impl Locked<'_> {
+    #[inline]
+    pub(super) fn with_entries<R>(&mut self, access: impl FnOnce(&mut EntryList) -> R) -> R {
+        // SAFETY: this thread set `LOCKED`.
+        (self.list.entries).with_mut(|entries| access(unsafe { &mut *entries }))
+    }
+
+    /// # Safety
+    /// As for [`EntryList::insert`].
+    #[inline]
+    pub(super) unsafe fn insert(&mut self, entry: &WaitEntry) {
+        let list = self.list;
+        // SAFETY: the caller's promise.
+        self.with_entries(|entries| unsafe { entries.insert(entry, || list.draw_ticket()) });
+    }
+
+    /// How many wake-ups notifiers have asked for since the lock was taken.
+    #[inline]
+    pub(super) fn pending_wakes(&self) -> usize {
+        self.word.addr() >> PENDING_SHIFT
+    }
+
+    /// Unlocks, unless more wake-ups are pending than this thread has seen.
+    #[inline]
+    pub(super) fn try_unlock(mut self) -> Result<(), Self> {
+        let bits = self.with_entries(|entries| if entries.is_empty() { 0 } else { LISTED });
+        let unlocked = ptr::without_provenance_mut(bits);
+        // Release: pairs with `try_lock` and `notify`. Acquire: pairs with the notifier that added to the count.
+        match (self.list.word).compare_exchange(self.word, unlocked, Release, Acquire) {
+            Ok(_) => Ok(()),
+            Err(word) => Err(Self { word, ..self }),
+        }
+    }
+}

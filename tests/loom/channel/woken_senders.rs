@@ -1,0 +1,115 @@
+//! Senders that were woken in vain, and grants, leave no slot unused. Under loom, a sender that loses one
+//! slot to another is granted the next.
+
+use futures::FutureExt;
+
+use super::*;
+
+/// A send that is waiting for room.
+type Sleeper<'a> = Task<'a, ()>;
+
+fn sleeper(tx: &segchan::Sender<u32>) -> Sleeper<'_> {
+    let mut sleeper = Task::new(tx.send(1).map(Result::unwrap));
+    assert!(sleeper.poll().is_pending());
+    sleeper
+}
+
+fn sends_if_woken(sleeper: &mut Sleeper<'_>) -> bool {
+    sleeper.is_woken() && sleeper.poll().is_ready()
+}
+
+/// Fills the channel, and has the first two of four senders woken in vain.
+fn overtaken_senders<'a>(
+    tx: &'a segchan::Sender<u32>,
+    rx: &segchan::Receiver<u32>,
+) -> Vec<Sleeper<'a>> {
+    tx.offer(0).unwrap();
+    let sleepers = Vec::from_iter((0..4).map(|_| sleeper(tx)));
+    for _ in 0..2 {
+        tx.offer(rx.poll().unwrap()).unwrap();
+    }
+    sleepers
+}
+
+/// A slot is freed while `resume` polls or drops the two woken senders, and some sender must
+/// then get it. `resume` returns whether one of those two has.
+fn race_with_woken_senders(resume: fn(&mut Vec<Sleeper<'_>>) -> bool) {
+    crate::explore(3, move || {
+        let (tx, rx) = segchan::bounded(1);
+        let mut sleepers = overtaken_senders(&tx, &rx);
+        let receiver = thread::spawn(move || (rx.poll(), rx));
+        let sent = resume(&mut sleepers);
+        let (received, _rx) = receiver.join().unwrap();
+        assert_eq!(received, Ok(0));
+        assert!(sent || sleepers.iter_mut().any(sends_if_woken));
+    });
+}
+
+#[test]
+fn a_freed_slot_is_used_while_the_woken_senders_retry() {
+    race_with_woken_senders(|sleepers| sleepers[..2].iter_mut().any(sends_if_woken));
+}
+
+#[test]
+fn a_freed_slot_is_used_while_the_woken_senders_are_dropped() {
+    race_with_woken_senders(|sleepers| {
+        sleepers.drain(..2);
+        false
+    });
+}
+
+#[test]
+fn a_freed_slot_is_used_while_one_woken_sender_earns_a_grant() {
+    race_with_woken_senders(|sleepers| sends_if_woken(&mut sleepers[0]));
+}
+
+#[test]
+fn a_waiting_receiver_wakes_another_sender_if_the_woken_ones_are_never_polled() {
+    crate::explore(3, || {
+        let (tx, rx) = segchan::bounded(1);
+        let mut sleepers = overtaken_senders(&tx, &rx);
+        let other = rx.clone();
+        let other_thread = thread::spawn(move || other.poll().is_ok());
+        let mut receives = [Box::pin(rx.recv()), Box::pin(rx.recv())];
+        assert!((receives.iter_mut()).any(|receive| poll_once(receive.as_mut()).is_pending()));
+        other_thread.join().unwrap();
+        assert!(sends_if_woken(&mut sleepers[2]));
+    });
+}
+
+/// Fills the channel, and has a sender lose often enough to be granted the next slot.
+fn granted<'a>(tx: &'a segchan::Sender<u32>, rx: &segchan::Receiver<u32>) -> Sleeper<'a> {
+    tx.offer(0).unwrap();
+    let mut sleeper = sleeper(tx);
+    tx.offer(rx.poll().unwrap()).unwrap();
+    assert!(!sends_if_woken(&mut sleeper));
+    sleeper
+}
+
+#[test]
+fn a_grant_that_is_given_back_wakes_a_sender_that_it_barred() {
+    crate::explore(3, || {
+        let (tx, rx) = segchan::bounded(1);
+        let leaver = granted(&tx, &rx);
+        rx.poll().unwrap();
+        let other = tx.clone();
+        let barred = thread::spawn(move || other.put(2));
+        drop(leaver);
+        assert_eq!((barred.join().unwrap(), rx.poll()), (Ok(()), Ok(2)));
+    });
+}
+
+#[test]
+fn an_eviction_that_gives_up_wakes_the_granted_sender_that_it_barred() {
+    crate::explore(2, || {
+        let (tx, rx) = segchan::bounded(1);
+        let mut sleeper = granted(&tx, &rx);
+        rx.poll().unwrap();
+        let other = tx.clone();
+        let evictor = thread::spawn(move || other.force_offer(2));
+        let sent = sends_if_woken(&mut sleeper);
+        // The eviction may also break the sleeper's cell, and take the slot.
+        let forced = evictor.join().unwrap().is_ok();
+        assert!(sent || forced || sends_if_woken(&mut sleeper));
+    });
+}
