@@ -119,8 +119,9 @@ impl WaiterList {
             _ => Some(ptr::null_mut()),
         };
         // Acquire: pairs with the CAS in `try_unlock` or `link_alone`. Release: pairs with a failed
-        // `try_unlock`, whose thread passes our state change on to the waiter.
-        match self.word.fetch_update(AcqRel, Relaxed, next) {
+        // `try_unlock`, whose thread passes our state change on to the waiter. SeqCst: the load may decide
+        // that nobody waits, so it is the notifier's half of the wake-up handshake too.
+        match self.word.fetch_update(AcqRel, SeqCst, next) {
             Ok(word) if word.addr() == LISTED => Notify::Locked(self.locked(count)),
             Ok(word) => single_waiter(word).map_or(Notify::Done, Notify::Single),
             Err(_) => Notify::Done,
@@ -185,7 +186,7 @@ impl WaiterList {
     }
 
     #[inline]
-    pub(super) fn try_lock(&self) -> Option<Locked<'_>> {
+    fn try_lock(&self) -> Option<Locked<'_>> {
         let lock = |word| (!is_locked(word)).then(|| locked_with(0));
         // SeqCst: a linking waiter's half of the wake-up handshake. It also acquires the entries from
         // `try_unlock` or `link_alone`.

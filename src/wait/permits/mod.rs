@@ -23,7 +23,7 @@
 //!
 //! 1. A permit is in the supply, in one entry, or with a holder. An entry's owner that leaves without
 //!    using its permits puts them back.
-//! 2. An entry that holds part of its request is first, and stays first. Two such entrys could wait for
+//! 2. An entry that holds part of its request is first, and stays first. Two such entries could wait for
 //!    each other for ever.
 //! 3. If the supply would satisfy a sleeper that is not held back by a waiter before it, then the
 //!    queue is about to be served, or a `Notified` waiter has yet to run. That one will take its
@@ -31,8 +31,8 @@
 //!
 //! # Progress
 //!
-//! Taking free permits and putting permits back never wait. Joining and leaving wait for the list's
-//! lock. In fair mode everybody waits for the first waiter, so a future that is kept but no longer
+//! Putting permits back never waits. Joining and leaving wait for the list's lock, and so does a try
+//! that finds more free permits than `Fair` waiters. In fair mode everybody waits for the first waiter, so a future that is kept but no longer
 //! polled holds on to what it was granted.
 
 mod acquire;

@@ -6,7 +6,7 @@ use super::{Policy, Supply};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::sys::const_fn;
-use crate::tuning::{self, AdaptiveSpin};
+use crate::tuning::AdaptiveSpin;
 use crate::wait::waiter_list::{Locked, Notify, WaiterList};
 use crate::wait::{EntryList, Kind, Request, State, WaitEntry, WaitList, Wakers};
 
@@ -93,18 +93,15 @@ impl PermitQueue {
     }
 
     /// Permits that are free in fair mode are on their way to the waiters, but a refusal would be wrong if
-    /// enough are left over. The caller never waits, so it gives the holder of the lock only a moment.
+    /// enough are left over. Only then does the caller wait for the lock, to serve the waiters itself.
     #[cold]
     fn admits_after_serving(&self, supply: &impl Supply, count: usize) -> bool {
-        tuning::spin_briefly(|| {
-            if !self.is_fair() || supply.available() < count {
-                return true;
-            }
-            let locked = self.list.try_lock();
-            locked
-                .map(|locked| self.serve_and_unlock(locked, supply))
-                .is_some()
-        });
+        // Each `Fair` waiter needs a permit more, but for one that the holder of the lock is serving just now.
+        // The supply is read first, which acquires the count of those served before it.
+        let spare = supply.available().checked_sub(count);
+        if spare.is_some_and(|spare| spare >= self.fair.load(Relaxed).saturating_sub(1)) {
+            self.serve_and_unlock(self.list.lock(), supply);
+        }
         !self.is_fair()
     }
 
