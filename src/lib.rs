@@ -62,9 +62,6 @@
     allow(clippy::modulo_one, clippy::reversed_empty_ranges)
 )]
 
-#[cfg(not(target_has_atomic = "64"))]
-compile_error!("segchan needs a target with 64-bit atomics");
-
 mod blocking_queue;
 mod cache;
 mod channel;

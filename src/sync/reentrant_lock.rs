@@ -19,7 +19,8 @@ const NOBODY: u64 = 0;
 #[inline]
 fn this_thread() -> u64 {
     // Only distinct numbers matter, so this is std's atomic, and relaxed, in a model too.
-    static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(NOBODY + 1);
+    static NEXT: crate::sys::std_atomic::AtomicU64 =
+        crate::sys::std_atomic::AtomicU64::new(NOBODY + 1);
     // No destructor, so it stays usable while other thread-locals are being destroyed.
     thread_local!(static ID: u64 = NEXT.fetch_add(1, Relaxed));
     ID.with(|id| *id)

@@ -24,5 +24,16 @@ mod imp;
 
 pub(crate) use imp::*;
 
+/// std's atomics, also under a model checker. Name std's `AtomicU64` only through here.
+pub(crate) mod std_atomic {
+    pub(crate) use std::sync::atomic::*;
+
+    /// The compiler reports nothing further about a type that contains an error, so this error is the only
+    /// one. The array puts it into a type, and the tuple hides the array's methods.
+    #[cfg(not(target_has_atomic = "64"))]
+    pub(crate) type AtomicU64 =
+        ([(); compile_error!("segchan needs a target with 64-bit atomics")],);
+}
+
 /// Whether a model checker runs this build. Spins and segments shrink to keep its models small.
 pub(crate) const MODEL: bool = cfg!(any(segchan_loom, segchan_shuttle));

@@ -3,8 +3,10 @@
 use std::cell::Cell;
 
 pub(crate) use std::hint::spin_loop;
-pub(crate) use std::sync::{Arc, Condvar, Mutex, MutexGuard, atomic};
+pub(crate) use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 pub(crate) use std::{thread, thread_local};
+
+pub(crate) use super::std_atomic as atomic;
 
 /// Declares a function that is `const` except under loom, whose atomics are not.
 macro_rules! const_fn {

@@ -32,12 +32,12 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::{self, NonNull};
-use std::sync::atomic::AtomicU64;
 
 use super::entry::NO_TICKET;
 use super::{EntryList, State, WaitEntry};
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use crate::sys::std_atomic::AtomicU64;
 use crate::sys::{UnsafeCell, const_fn};
 use crate::tuning::Backoff;
 

@@ -58,7 +58,7 @@ pub(super) struct Cell {
 impl Cell {
     pub(super) fn new(value: u32) -> Self {
         // Only hands out distinct numbers, so a checker need not see it.
-        static CELLS: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
+        static CELLS: crate::sys::std_atomic::AtomicU64 = crate::sys::std_atomic::AtomicU64::new(0);
         Self {
             contents: AtomicPtr::new(encode(State::Value(value))),
             rank: CELLS.fetch_add(1, SeqCst),
