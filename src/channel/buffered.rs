@@ -17,7 +17,7 @@ use scopeguard::defer;
 
 use super::{Queues, Reservation};
 use crate::error::{TryRecvError, TrySendError};
-use crate::queue::{Fifo, PollMode, Polled, Priority};
+use crate::queue::{Fifo, PollMode, Priority, Started};
 
 #[repr(C)]
 pub(crate) struct Buffered<T> {
@@ -136,9 +136,19 @@ impl<T> Buffered<T> {
 
     #[inline(always)]
     pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Result<(), TryRecvError> {
-        let Polled { freed, result } = self.fifo.poll(slot, mode);
-        self.notify_senders(freed);
-        result
+        match self.fifo.start_poll(slot, mode) {
+            Started::Taken => {
+                self.notify_senders(1);
+                Ok(())
+            }
+            Started::Refused(error) => Err(error),
+            Started::Unfinished(obstacle) => {
+                // SAFETY: the obstacle comes from `start_poll`.
+                let polled = unsafe { self.fifo.finish_poll(obstacle, slot, mode) };
+                self.notify_senders(polled.freed);
+                polled.result
+            }
+        }
     }
 
     pub(crate) fn poll_many(&self, values: &mut Vec<T>, limit: usize, mode: PollMode) {
@@ -170,6 +180,7 @@ impl<T> Buffered<T> {
         self.queues.senders.has_waiters()
     }
 
+    #[cold]
     #[inline(never)]
     fn wake_senders(&self, count: usize) {
         #[cfg(feature = "compat")]

@@ -55,16 +55,26 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
         unsafe { this.slot.with(Option::take) }.ok_or(RecvError)
     }
 
-    /// Everything after a failed first try.
+    /// Everything after a failed first try at capacity 0.
+    #[cold]
+    #[inline(never)]
+    fn transfer(&mut self, cx: WaitContext<'_>) -> Poll<()> {
+        let rendezvous = self.channel.rendezvous().expect("capacity 0");
+        self.is_task = !cx.is_thread();
+        let kind = if self.is_task {
+            self.kind
+        } else {
+            Kind::ThreadRecv
+        };
+        // SAFETY: the waiter and the slot are pinned, and the waiter is cancelled in `drop`.
+        unsafe { rendezvous.transfer(&mut self.waiter, &self.slot, kind, cx) }.map(drop)
+    }
+
+    /// Everything after a failed first try at any other capacity.
+    #[cold]
     #[inline(never)]
     fn wait(&mut self, cx: WaitContext<'_>) -> Poll<()> {
         let (channel, slot, kind) = (&*self.channel, &self.slot, self.kind);
-        if let Some(rendezvous) = channel.rendezvous() {
-            self.is_task = !cx.is_thread();
-            let kind = if self.is_task { kind } else { Kind::ThreadRecv };
-            // SAFETY: the waiter and the slot are pinned, and the waiter is cancelled in `drop`.
-            return unsafe { rendezvous.transfer(&mut self.waiter, slot, kind, cx) }.map(drop);
-        }
         let mut op = TryRecv {
             channel,
             slot,
@@ -82,6 +92,7 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
     }
 
     /// Out of line, so that dropping a receive that never waited is one comparison.
+    #[cold]
     #[inline(never)]
     fn cancel_wait(&mut self) {
         // SAFETY: `wait` names the same list.
@@ -102,8 +113,11 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for RecvOp<T, C> {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<()> {
         // SAFETY: nothing is moved out.
         let this = unsafe { self.get_unchecked_mut() };
+        // A rendezvous keeps count of the receivers that it has woken, so those go back into the wait loop.
+        let may_try = this.waiter.may_try(cx)
+            && !(this.waiter.is_waiting() && this.channel.rendezvous().is_some());
         // SAFETY: the slot is touched only if no entry is linked.
-        let is_done = !this.waiter.is_waiting()
+        let is_done = may_try
             && unsafe {
                 this.slot.with(
                     #[inline(always)]
@@ -111,7 +125,11 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for RecvOp<T, C> {
                 )
             };
         if is_done {
+            // SAFETY: `may_try` has just said yes.
+            unsafe { this.waiter.finish() };
             Poll::Ready(())
+        } else if this.channel.rendezvous().is_some() {
+            this.transfer(cx)
         } else {
             this.wait(cx)
         }
@@ -143,10 +161,15 @@ fn is_decided(result: Result<(), TryRecvError>) -> bool {
 ///
 /// # Safety
 /// No linked entry points at the slot.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) unsafe fn try_recv<T>(channel: &Channel<T>, slot: &Slot<T>, may_block: bool) -> bool {
     // SAFETY: the caller's promise.
-    unsafe { slot.with(|slot| slot.is_some() || is_decided(channel.poll(slot, may_block))) }
+    unsafe {
+        slot.with(
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            |slot| slot.is_some() || is_decided(channel.poll(slot, may_block)),
+        )
+    }
 }
 
 /// The try of a receiver in the receivers' queue of a buffered channel.
@@ -159,7 +182,7 @@ struct TryRecv<'a, T> {
 impl<T> TryOp for TryRecv<'_, T> {
     type Output = ();
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<()> {
         // SAFETY: on a buffered channel, no entry points at the slot.
         unsafe { try_recv(self.channel, self.slot, false) }.then_some(())

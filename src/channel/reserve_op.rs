@@ -73,13 +73,7 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
         let channel = &*this.channel;
         let mut try_send = |priority| try_reserve(channel, &mut this.reservation, priority);
         if this.waiter.is_waiting() || unless_full(try_send(Priority::Normal)).is_none() {
-            let (state, kind) = (&mut this.state, this.kind);
-            let mut op = TrySend {
-                channel,
-                state,
-                kind,
-                try_send,
-            };
+            let mut op = TrySend::new(channel, &mut this.state, this.kind, try_send);
             // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
             _ = ready!(unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) });
             this.state.reset(channel);

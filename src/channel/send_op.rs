@@ -54,23 +54,34 @@ impl<T, C: Deref<Target = Channel<T>>> SendOp<T, C> {
         unsafe { this.slot.with(access) }
     }
 
-    /// Everything after a failed first try.
+    /// Everything after a failed first try at capacity 0.
+    #[cold]
+    #[inline(never)]
+    fn transfer(&mut self, cx: WaitContext<'_>) -> Poll<Result<(), SendError<()>>> {
+        let rendezvous = self.channel.rendezvous().expect("capacity 0");
+        // SAFETY: the waiter and the slot are pinned, and the waiter is cancelled in `drop`.
+        unsafe { rendezvous.transfer(&mut self.waiter, &self.slot, Kind::Send, cx) }
+            .map_err(SendError)
+    }
+
+    /// Everything after a failed first try at any other capacity.
+    #[cold]
     #[inline(never)]
     fn wait(&mut self, cx: WaitContext<'_>) -> Poll<Result<(), SendError<()>>> {
-        // A linked entry points at the slot, so even an unused `&mut` to it would be undefined behaviour.
         let (channel, slot) = (&*self.channel, &self.slot);
-        if let Some(rendezvous) = channel.rendezvous() {
-            // SAFETY: the waiter and the slot are pinned, and the waiter is cancelled in `drop`.
-            return unsafe { rendezvous.transfer(&mut self.waiter, slot, Kind::Send, cx) }
-                .map_err(SendError);
-        }
-        let mut op = TrySend {
+        let mut op = TrySend::new(
             channel,
-            state: &mut self.state,
-            kind: Kind::Consume,
+            &mut self.state,
+            Kind::Consume,
+            #[inline(always)]
             // SAFETY: on a buffered channel, no entry points at the slot.
-            try_send: |priority| unsafe { slot.with(|value| channel.offer(value, priority)) },
-        };
+            |priority| unsafe {
+                slot.with(
+                    #[inline(always)]
+                    |value| channel.offer(value, priority),
+                )
+            },
+        );
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
         let result = ready!(unsafe { self.waiter.wait(channel.waiting_senders(), &mut op, cx) });
         self.state.reset(channel);
@@ -85,6 +96,7 @@ impl<T, C: Deref<Target = Channel<T>>> SendOp<T, C> {
     }
 
     /// Out of line, so that dropping a send that never waited is one comparison.
+    #[cold]
     #[inline(never)]
     fn cancel_wait(&mut self) {
         let channel = &*self.channel;
@@ -108,7 +120,7 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for SendOp<T, C> {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output> {
         // SAFETY: nothing is moved out but the value, which is not pinned.
         let this = unsafe { self.get_unchecked_mut() };
-        if !this.waiter.is_waiting() {
+        if this.waiter.may_try(cx) {
             // SAFETY: no entry is linked.
             let offered = unsafe {
                 this.slot.with(
@@ -117,10 +129,18 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for SendOp<T, C> {
                 )
             };
             if let Some(result) = unless_full(offered) {
+                if this.waiter.is_waiting() {
+                    // SAFETY: `may_try` has just said yes.
+                    unsafe { this.waiter.finish() };
+                    this.state.reset(&this.channel);
+                }
                 return Poll::Ready(result);
             }
         }
-        this.wait(cx)
+        match this.channel.rendezvous() {
+            Some(_) => this.transfer(cx),
+            None => this.wait(cx),
+        }
     }
 
     fn give_up(self: Pin<&mut Self>) -> Option<Self::Output> {

@@ -13,7 +13,8 @@ use crate::wait::{Kind, Request, State, TryOp, WaitEntry};
 pub(crate) struct SendState {
     starvation: Starvation,
     /// The low bits of the channel's progress when the sender first linked its entry, or last lost.
-    progress: Option<u16>,
+    progress: u16,
+    has_linked: bool,
     has_grant: bool,
     /// It never takes a grant, however often it loses.
     #[cfg(feature = "compat")]
@@ -33,7 +34,7 @@ impl SendState {
     ///
     /// A grant is given up just before the try, so that the sender never fills two slots, and is taken again
     /// if another sender slips in between.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn attempt<T, R>(
         &mut self,
         channel: &Channel<T>,
@@ -59,8 +60,9 @@ impl SendState {
     /// What to wait in the senders' queue with. An observer that keeps losing becomes a consumer.
     #[inline]
     pub(crate) fn request<T>(&mut self, channel: &Channel<T>, kind: Kind) -> Request {
-        self.progress
-            .get_or_insert_with(|| channel.progress() as u16);
+        if !std::mem::replace(&mut self.has_linked, true) {
+            self.progress = channel.progress() as u16;
+        }
         let kind = if self.starvation.needs_own_wake_up() {
             Kind::Consume
         } else {
@@ -75,7 +77,7 @@ impl SendState {
     /// Counts a wake-up that found no room, which may earn the sender a grant.
     pub(crate) fn overtaken<T>(&mut self, channel: &Channel<T>) {
         let progress = channel.progress() as u16;
-        let received = progress.wrapping_sub(self.progress.replace(progress).unwrap_or(progress));
+        let received = progress.wrapping_sub(std::mem::replace(&mut self.progress, progress));
         // A slot can be lost to a permit, which is no message. But at capacity 0 a grant is a permit, for
         // which a receiver must really have come.
         let buffered = channel.buffered();
@@ -94,7 +96,7 @@ impl SendState {
     /// Ends the wait, and gives back a grant that has not been used.
     #[inline]
     pub(crate) fn reset<T>(&mut self, channel: &Channel<T>) {
-        (self.starvation, self.progress) = Default::default();
+        (self.starvation, self.has_linked) = Default::default();
         if let (true, Some(buffered)) = (std::mem::take(&mut self.has_grant), channel.buffered()) {
             buffered.cancel_grant();
         }
@@ -103,18 +105,39 @@ impl SendState {
 
 /// The try of a sender in the senders' queue: `try_send` is admitted, or the channel is closed.
 pub(super) struct TrySend<'a, T, F> {
-    pub(super) channel: &'a Channel<T>,
-    pub(super) state: &'a mut SendState,
-    pub(super) kind: Kind,
-    pub(super) try_send: F,
+    channel: &'a Channel<T>,
+    state: &'a mut SendState,
+    kind: Kind,
+    try_send: F,
+}
+
+impl<'a, T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TrySend<'a, T, F> {
+    #[inline]
+    pub(super) fn new(
+        channel: &'a Channel<T>,
+        state: &'a mut SendState,
+        kind: Kind,
+        try_send: F,
+    ) -> Self {
+        Self {
+            channel,
+            state,
+            kind,
+            try_send,
+        }
+    }
 }
 
 impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_, T, F> {
     type Output = Result<(), SendError<()>>;
 
-    #[inline]
+    #[inline(always)]
     fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Self::Output> {
-        unless_full(self.state.attempt(self.channel, &mut self.try_send))
+        unless_full(self.state.attempt(
+            self.channel,
+            #[inline(always)]
+            |priority| (self.try_send)(priority),
+        ))
     }
 
     #[inline]

@@ -65,8 +65,7 @@ impl<T> Channel<T> {
         forward!(self.offer(slot, priority))
     }
 
-    /// The first try of a sender that is prepared to wait. A rendezvous says `Full` without trying, because
-    /// there a waiter tries and links in one step.
+    /// The first try of a sender that is prepared to wait. It may say `Full` wrongly.
     #[inline(always)]
     pub(crate) fn offer_before_waiting(
         &self,
@@ -74,7 +73,7 @@ impl<T> Channel<T> {
     ) -> Result<(), TrySendError<()>> {
         match &self.flavour {
             Flavour::Buffered(buffered) => buffered.offer_paced(slot),
-            Flavour::Rendezvous(_) => Err(TrySendError::Full(())),
+            Flavour::Rendezvous(rendezvous) => rendezvous.offer_if_ready(slot),
         }
     }
 
@@ -117,13 +116,12 @@ impl<T> Channel<T> {
         }
     }
 
-    /// The first try of a receiver that is prepared to wait. A rendezvous says `Empty` without trying, because
-    /// there a waiter tries and links in one step.
+    /// The first try of a receiver that is prepared to wait. It may say `Empty` wrongly.
     #[inline(always)]
     pub(crate) fn poll_before_waiting(&self, slot: &mut Option<T>) -> Result<(), TryRecvError> {
         match &self.flavour {
             Flavour::Buffered(buffered) => buffered.poll(slot, PollMode::Paced),
-            Flavour::Rendezvous(_) => Err(TryRecvError::Empty),
+            Flavour::Rendezvous(rendezvous) => rendezvous.poll_if_ready(slot),
         }
     }
 

@@ -51,7 +51,7 @@ macro_rules! segmented_queue {
             #[inline]
             pub fn poll(&self) -> Option<T> {
                 let mut slot = None;
-                self.0.poll(&mut slot, PollMode::Immediate);
+                _ = self.0.poll(&mut slot, PollMode::Immediate);
                 slot
             }
 

@@ -14,6 +14,14 @@ macro_rules! const_fn {
 }
 pub(crate) use const_fn;
 
+/// A `const` block, except under a checker.
+macro_rules! constant {
+    ($value:expr) => {
+        const { $value }
+    };
+}
+pub(crate) use constant;
+
 /// An `UnsafeCell` whose accesses have a beginning and an end, so that loom can check them.
 #[derive(Debug, Default)]
 #[repr(transparent)]

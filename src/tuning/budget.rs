@@ -37,7 +37,7 @@ mod with_tokio {
     use std::future::poll_fn;
     use std::pin::pin;
     use std::sync::OnceLock;
-    use std::task::{RawWakerVTable, Waker, ready};
+    use std::task::{RawWakerVTable, Waker};
 
     use tokio::task::{LocalSet, coop};
 
@@ -56,18 +56,15 @@ mod with_tokio {
             cx: &mut Context<'_>,
             poll: impl FnOnce(&mut Context<'_>) -> Poll<R>,
         ) -> Poll<R> {
-            let charge = if coop::has_budget_remaining() {
-                Some(ready!(coop::poll_proceed(cx)))
-            } else if overtime::take_operation() || !self.must_yield(cx) {
-                None
-            } else {
+            let has_budget = coop::has_budget_remaining();
+            if !has_budget && !overtime::take_operation() && self.must_yield(cx) {
                 return Poll::Pending;
-            };
+            }
             self.yields = 0;
             let output = poll(cx);
-            if output.is_ready() {
-                // Dropping the charge refunds it.
-                std::mem::forget(charge);
+            if has_budget && output.is_ready() {
+                // Dropping the charge would refund it.
+                std::mem::forget(coop::poll_proceed(cx));
             }
             output
         }

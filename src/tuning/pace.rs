@@ -58,7 +58,7 @@ impl Pace {
     ///
     /// A short run earns one pause for each but the first. A stream of more than a message a pause thus
     /// builds ever longer runs, while a slow one, or requests that wait for replies, are hardly delayed.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn note_run(&self, run: u64, other: &Self) {
         self.note_thread();
         let is_short = run > 1 && run < u64::from(self.long_run);

@@ -52,7 +52,7 @@ const TASKS: SpinParams = SpinParams {
     max_credit: 512,
     probe_run: 1,
     first_probe: 16,
-    max_probe_gap: 256,
+    max_probe_gap: 1024,
 };
 /// Up to 50 µs, which outlasts the wake-up of a peer on a halted virtual core.
 const THREADS: SpinParams = SpinParams {
@@ -119,11 +119,17 @@ impl SpinCredit {
 
     #[inline]
     fn is_probe_due(&self, params: &SpinParams) -> bool {
-        let mut waits = self.waits.load(Relaxed) + 1;
+        let waits = self.waits.load(Relaxed) + 1;
+        self.waits.store(waits, Relaxed);
+        waits % params.first_probe < params.probe_run && self.is_in_probe_run(params, waits)
+    }
+
+    #[cold]
+    fn is_in_probe_run(&self, params: &SpinParams, mut waits: u16) -> bool {
         if waits >= 2 * params.max_probe_gap {
             waits = params.max_probe_gap;
+            self.waits.store(waits, Relaxed);
         }
-        self.waits.store(waits, Relaxed);
         waits >= params.first_probe && (waits / params.probe_run).is_power_of_two()
     }
 
@@ -294,10 +300,10 @@ mod tests {
     #[test]
     fn probes_grow_rarer_up_to_a_limit() {
         let credit = SpinCredit::new(0);
-        let probes = (1..=1024).filter(|_| credit.allowance(&TASKS, true) > 0);
+        let probes = (1..=4096).filter(|_| credit.allowance(&TASKS, true) > 0);
         assert_eq!(
             Vec::from_iter(probes),
-            [16, 32, 64, 128, 256, 512, 768, 1024]
+            [16, 32, 64, 128, 256, 512, 1024, 2048, 3072, 4096]
         );
     }
 

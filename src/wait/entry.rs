@@ -18,9 +18,9 @@ use std::marker::PhantomPinned;
 use std::ptr::{self, NonNull};
 use std::task::Waker;
 
-use crate::sys::UnsafeCell;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicU8, AtomicUsize};
+use crate::sys::{UnsafeCell, const_fn};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum State {
@@ -128,19 +128,21 @@ fn id_of(waker: &Waker) -> WakerId {
 }
 
 impl WaitEntry {
-    #[inline]
-    pub(crate) fn new() -> Self {
-        Self {
-            state: AtomicU8::new(State::Idle as u8),
-            fields: UnsafeCell::new(Fields {
-                prev: None,
-                next: None,
-                ticket: NO_TICKET,
-                request: Request::new(Kind::Consume),
-                waker: None,
-            }),
-            waker_id: Cell::new(NO_WAKER),
-            _pinned: PhantomPinned,
+    const_fn! {
+        #[inline]
+        pub(crate) fn new() -> Self {
+            Self {
+                state: AtomicU8::new(State::Idle as u8),
+                fields: UnsafeCell::new(Fields {
+                    prev: None,
+                    next: None,
+                    ticket: NO_TICKET,
+                    request: Request::new(Kind::Consume),
+                    waker: None,
+                }),
+                waker_id: Cell::new(NO_WAKER),
+                _pinned: PhantomPinned,
+            }
         }
     }
 
@@ -202,12 +204,6 @@ impl WaitEntry {
         self.waker_id.get() == id_of(waker)
     }
 
-    /// Whether the entry was last given a waker at all.
-    #[inline]
-    pub(super) fn has_waker(&self) -> bool {
-        self.waker_id.get() != NO_WAKER
-    }
-
     /// Readies the entry to be linked.
     ///
     /// # Safety
@@ -216,7 +212,20 @@ impl WaitEntry {
     pub(crate) unsafe fn prepare(&self, request: Request, waker: Option<Waker>) {
         // SAFETY: the fields of an entry that is not linked are its owner's.
         unsafe {
-            self.edit(|fields| fields.request = request);
+            // Field by field, because a copy of the whole goes through the stack and stalls there.
+            self.edit(|Fields { request: to, .. }| {
+                let Request {
+                    kind,
+                    urgent,
+                    arm,
+                    selected,
+                    slot,
+                    wanted,
+                    granted,
+                } = request;
+                (to.kind, to.urgent, to.arm, to.selected) = (kind, urgent, arm, selected);
+                (to.slot, to.wanted, to.granted) = (slot, wanted, granted);
+            });
             drop(self.replace_waker(waker));
         }
     }

@@ -58,6 +58,7 @@ impl WaitQueue {
         len
     }
 
+    #[cold]
     #[inline(never)]
     fn wake(&self, count: usize) {
         match self.list.notify(count) {

@@ -12,7 +12,8 @@
 use std::task::{Poll, Waker, ready};
 
 use super::{Request, State, WaitContext, WaitEntry};
-use crate::tuning::AdaptiveSpin;
+use crate::sys;
+use crate::tuning::{AdaptiveSpin, Spin};
 
 /// Somewhere to link an entry. For every method, the caller owns the entry and links it nowhere else.
 ///
@@ -80,7 +81,7 @@ pub(crate) trait TryOp {
 /// # Safety
 /// The caller owns the entry, links it in no other list, and unlinks it before it moves or drops it. `op`
 /// makes requests that `list` serves.
-#[inline]
+#[inline(always)]
 pub(crate) unsafe fn wait<O: TryOp>(
     entry: &WaitEntry,
     list: &impl WaitList,
@@ -88,27 +89,25 @@ pub(crate) unsafe fn wait<O: TryOp>(
     cx: WaitContext<'_>,
     mut has_tried: bool,
 ) -> Poll<(O::Output, State)> {
-    let mut spin = cx.spin();
-    let mut waker_is_current = false;
+    let (mut may_spin, mut waker_is_current) = (true, false);
     loop {
         let state = entry.state();
         if !std::mem::take(&mut has_tried) {
             if let Some(output) = op.attempt(entry, state) {
-                spin.succeeded(op.spin());
+                if cx.is_thread() {
+                    cx.spin().succeeded(op.spin());
+                }
                 return Poll::Ready((output, state));
             }
         }
 
         if state == State::Linked {
-            if O::SPINS_LINKED && !entry.has_waker() && spin.has_time(op.spin()) {
-                spin.pause(O::PAUSES_PER_TRY, || op.progress());
-            } else if waker_is_current || entry.will_wake(cx.waker()) {
+            if waker_is_current || entry.will_wake(cx.waker()) {
                 return Poll::Pending;
-            } else {
-                // SAFETY: the caller's promise.
-                unsafe { list.update_waker(entry, cx.waker().clone()) };
-                waker_is_current = true;
             }
+            // SAFETY: the caller's promise.
+            unsafe { list.update_waker(entry, cx.waker().clone()) };
+            waker_is_current = true;
             continue;
         }
 
@@ -118,18 +117,54 @@ pub(crate) unsafe fn wait<O: TryOp>(
             unsafe { entry.set_state(State::Idle) };
             op.overtaken();
         }
-        let spins = spin.has_time(op.spin());
-        if spins && !O::SPINS_LINKED {
-            spin.pause(O::PAUSES_PER_TRY, || op.progress());
-            continue;
+        let mut spin = cx.spin();
+        if std::mem::take(&mut may_spin) && spin.has_time(op.spin()) {
+            // SAFETY: the caller's promise, and the entry is `Idle`.
+            match unsafe { spin_and_try(entry, list, op, spin) } {
+                Some(done) => return Poll::Ready(done),
+                None => continue,
+            }
         }
-        // An entry that spins linked gets its waker later, so two running threads never touch one.
-        waker_is_current = !spins;
         // SAFETY: the entry is the caller's and `Idle`, and stays where it is until it is unlinked.
         unsafe {
-            entry.prepare(op.request(), (!spins).then(|| cx.waker().clone()));
+            entry.prepare(op.request(), Some(cx.waker().clone()));
             list.link(entry);
         }
+        waker_is_current = true;
+    }
+}
+
+/// Tries again and again until the `spin` is over, or a wake-up has come to nothing.
+///
+/// # Safety
+/// As for [`wait`], and the entry is `Idle`.
+#[inline(never)]
+unsafe fn spin_and_try<O: TryOp>(
+    entry: &WaitEntry,
+    list: &impl WaitList,
+    op: &mut O,
+    mut spin: Spin<'_>,
+) -> Option<(O::Output, State)> {
+    if O::SPINS_LINKED {
+        // The entry gets its waker only if the spin fails, so two running threads never touch one.
+        // SAFETY: the caller's promise.
+        unsafe {
+            entry.prepare(op.request(), None);
+            list.link(entry);
+        }
+    } else {
+        spin.pause(O::PAUSES_PER_TRY, || op.progress());
+    }
+    loop {
+        let state = entry.state();
+        if let Some(output) = op.attempt(entry, state) {
+            spin.succeeded(op.spin());
+            return Some((output, state));
+        }
+        if state == State::Notified || !spin.has_time(op.spin()) {
+            return None;
+        }
+        spin.pause(O::PAUSES_PER_TRY, || op.progress());
     }
 }
 
@@ -148,12 +183,31 @@ impl Waiter {
         self.0.is_some()
     }
 
-    /// Runs the [`wait`] loop. Before a new wait, the caller has made a
-    /// first try itself. After `Ready`, the waiter is as new.
+    /// Whether the caller may make a try of its own, outside the wait loop: it has yet to wait, or it is a task
+    /// that has been woken. A try that succeeds is followed by [`finish`](Self::finish).
+    #[inline(always)]
+    pub(crate) fn may_try(&self, cx: WaitContext<'_>) -> bool {
+        // A thread goes back into the loop, which books how long it has slept.
+        (self.0.as_ref()).is_none_or(|entry| !cx.is_thread() && entry.state() == State::Notified)
+    }
+
+    /// Ends the wait, if there was one, using up its wake-up.
+    ///
+    /// # Safety
+    /// [`may_try`](Self::may_try) has just said yes, so no entry is linked.
+    #[inline(always)]
+    pub(crate) unsafe fn finish(&mut self) {
+        // The notifier has taken the waker, so there is nothing to drop.
+        // SAFETY: the pointer comes from a reference.
+        unsafe { (&raw mut self.0).write(None) };
+    }
+
+    /// Runs the [`wait`] loop. Before a new wait, the caller has made a first try itself. After `Ready`, the
+    /// waiter is as new.
     ///
     /// # Safety
     /// The waiter's contract, and `op` makes requests that `list` serves.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn wait<O: TryOp>(
         &mut self,
         list: &impl WaitList,
@@ -161,7 +215,11 @@ impl Waiter {
         cx: WaitContext<'_>,
     ) -> Poll<O::Output> {
         let is_new = !self.is_waiting();
-        let entry = self.0.get_or_insert_with(WaitEntry::new);
+        if is_new {
+            // A constant is copied straight into place, and not through the stack.
+            self.0 = sys::constant!(Some(WaitEntry::new()));
+        }
+        let entry = self.0.as_ref().expect("just set");
         // SAFETY: the waiter's contract.
         let (output, state) = ready!(unsafe { wait(entry, list, op, cx, is_new) });
         if state == State::Linked {

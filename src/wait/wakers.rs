@@ -1,5 +1,6 @@
 //! Running wakers after a lock has been released.
 
+use std::mem::ManuallyDrop;
 use std::task::Waker;
 
 use smallvec::SmallVec;
@@ -9,16 +10,16 @@ use smallvec::SmallVec;
 #[derive(Default)]
 pub(crate) struct Wakers {
     /// Nearly always the only one.
-    first: Option<Waker>,
-    /// Dropped after the first has been woken, even if that panics.
-    rest: Option<Rest>,
+    first: ManuallyDrop<Option<Waker>>,
+    /// Both are emptied by `drop`. `ManuallyDrop` keeps the code to drop them again out of every caller.
+    rest: ManuallyDrop<Option<Rest>>,
 }
 
 impl Wakers {
     #[inline]
     pub(crate) fn push(&mut self, waker: Waker) {
-        match self.first {
-            None => self.first = Some(waker),
+        match *self.first {
+            None => *self.first = Some(waker),
             Some(_) => self.push_to_rest(waker),
         }
     }
@@ -27,13 +28,22 @@ impl Wakers {
     fn push_to_rest(&mut self, waker: Waker) {
         self.rest.get_or_insert_default().0.push(waker);
     }
+
+    #[inline(never)]
+    fn wake_all(&mut self, first: Waker) {
+        // The rest are woken after the first, even if that panics.
+        let _rest = self.rest.take();
+        first.wake();
+    }
 }
 
 impl Drop for Wakers {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        if let Some(waker) = self.first.take() {
-            waker.wake();
+        match self.first.take() {
+            None => {}
+            Some(waker) if self.rest.is_none() => waker.wake(),
+            Some(waker) => self.wake_all(waker),
         }
     }
 }

@@ -90,7 +90,7 @@ impl<T> Inner<T> {
         self.handed.len() < self.woken_receivers && self.senders.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn offer(
         &mut self,
         value: &mut Option<T>,
@@ -100,7 +100,9 @@ impl<T> Inner<T> {
         if self.closed {
             return Err(TrySendError::Closed(()));
         }
-        self.deliver(value, wakers);
+        if !self.receivers.is_empty() {
+            self.deliver(value, wakers);
+        }
         if value.is_some() && self.has_unserved_receiver() {
             self.leave_in_channel(value);
         }
@@ -358,7 +360,7 @@ impl<T> Inner<T> {
     }
 
     /// Gives `value` to the first waiting receiver, if there is one.
-    #[inline]
+    #[inline(never)]
     fn deliver(&mut self, value: &mut Option<T>, wakers: &mut Wakers) {
         let mut woke_stream = false;
         // SAFETY: the receiver is linked in a list that we hold.

@@ -101,6 +101,46 @@ impl<T> Rendezvous<T> {
         Ok(())
     }
 
+    /// A sender that is prepared to wait tries again as it links, so it need not take the lock in vain now.
+    #[inline]
+    pub(super) fn offer_if_ready(&self, slot: &mut Option<T>) -> Result<(), TrySendError<()>> {
+        match self.seems_ready(TO_SEND) {
+            true => self.offer(slot, Priority::Normal),
+            false => Err(TrySendError::Full(())),
+        }
+    }
+
+    /// The same for a receiver.
+    #[inline]
+    pub(super) fn poll_if_ready(&self, slot: &mut Option<T>) -> Result<(), TryRecvError> {
+        match self.seems_ready(TO_RECV) {
+            true => self.poll_in_turn(slot, 0),
+            false => Err(TryRecvError::Empty),
+        }
+    }
+
+    /// Takes the next value, unless that is a `select!` arm's: pairing takes an entry, so it is left to `link`.
+    /// `was_woken` is one if the caller counts in `woken_receivers`.
+    #[inline(never)]
+    fn poll_in_turn(&self, slot: &mut Option<T>, was_woken: usize) -> Result<(), TryRecvError> {
+        self.with_inner(|inner, wakers| {
+            inner.woken_receivers -= was_woken;
+            if slot.is_some() {
+                // A sender's waker has panicked in the poll that took the value.
+                Ok(())
+            } else if inner.is_lazy_send_next() {
+                Err(TryRecvError::Empty)
+            } else {
+                inner.take(slot, wakers)
+            }
+        })
+    }
+
+    #[inline]
+    fn seems_ready(&self, side: u8) -> bool {
+        self.ready.load(Relaxed) & side != 0
+    }
+
     pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
         let before = values.len();
         let refusal = self.with_inner(|inner, wakers| {

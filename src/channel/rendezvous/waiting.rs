@@ -8,10 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Poll, Waker};
 
 use super::inner::sends;
-use super::{Rendezvous, TO_RECV, TO_SEND};
+use super::{Rendezvous, TO_RECV};
 use crate::channel::Slot;
 use crate::error::{TryRecvError, TrySendError};
-use crate::tuning::AdaptiveSpin;
+use crate::queue::Priority;
+use crate::tuning::{AdaptiveSpin, spin_briefly};
 use crate::wait::{
     self, Deadline, Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, WaitList,
     Waiter,
@@ -24,7 +25,7 @@ impl<T> Rendezvous<T> {
     /// # Safety
     /// The waiter's contract, with this rendezvous as its list. The slot is the caller's and pinned, and is not
     /// touched otherwise until the wait has completed or been cancelled.
-    #[inline]
+    #[inline(always)]
     pub(in crate::channel) unsafe fn transfer(
         &self,
         waiter: &mut Waiter,
@@ -39,11 +40,6 @@ impl<T> Rendezvous<T> {
         };
         if cx.is_thread() {
             self.note_thread();
-        } else if !waiter.is_waiting() && op.seems_ready() {
-            // Linking would try too, but a task has to clone its waker for that.
-            if let Some(result) = op.try_now(0) {
-                return Poll::Ready(result);
-            }
         }
         // SAFETY: the caller's promise. `op` asks with a `Slot<T>`.
         unsafe { waiter.wait(self, op, cx) }
@@ -77,41 +73,32 @@ struct Transfer<'a, T> {
 }
 
 impl<T> Transfer<'_, T> {
-    #[inline]
-    fn seems_ready(&self) -> bool {
-        let side = if self.kind == Kind::Send {
-            TO_SEND
-        } else {
-            TO_RECV
-        };
-        self.rendezvous.ready.load(Relaxed) & side != 0
-    }
-
     /// Tries while no entry is linked. `was_woken` is one if the caller counts in `woken_receivers`.
-    #[inline]
+    #[inline(always)]
     fn try_now(&self, was_woken: usize) -> Option<Result<(), ()>> {
-        let try_now = |value: &mut Option<T>| {
-            if self.kind == Kind::Send {
-                return match self.rendezvous.offer(value, crate::queue::Priority::Normal) {
-                    Err(TrySendError::Full(())) => None,
-                    result => Some(result.map_err(drop)),
-                };
-            }
-            self.rendezvous.with_inner(|inner, wakers| {
-                inner.woken_receivers -= was_woken;
-                // A sender's waker may have panicked in the poll that took the value.
-                if value.is_some() {
-                    return Some(Ok(()));
-                }
-                // Pairing takes an entry, so that is left to `link`.
-                match (!inner.is_lazy_send_next()).then(|| inner.take(value, wakers))? {
-                    Err(TryRecvError::Empty) => None,
-                    result => Some(result.map_err(drop)),
-                }
-            })
+        let try_now = |value: &mut Option<T>| match self.kind {
+            Kind::Send => match self.rendezvous.offer(value, Priority::Normal) {
+                Err(TrySendError::Full(())) => None,
+                result => Some(result.map_err(drop)),
+            },
+            _ => match self.rendezvous.poll_in_turn(value, was_woken) {
+                Err(TryRecvError::Empty) => None,
+                result => Some(result.map_err(drop)),
+            },
         };
         // SAFETY: no entry is linked, so the slot is ours.
         unsafe { self.slot.with(try_now) }
+    }
+
+    /// Takes a value that was left for another task, as a task that is polled before its turn must.
+    #[cold]
+    fn take_out_of_turn(&self) -> bool {
+        // SAFETY: no peer touches the slot of a receiving task.
+        let take = |inner: &mut super::Inner<T>, _: &mut _| unsafe {
+            self.slot
+                .with(|value| value.is_some() || inner.take_handed(value))
+        };
+        self.rendezvous.with_inner(take)
     }
 }
 
@@ -120,22 +107,14 @@ impl<T> TryOp for Transfer<'_, T> {
 
     const SPINS_LINKED: bool = true;
 
-    #[inline]
+    #[inline(always)]
     fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Self::Output> {
         match state {
             State::Matched => Some(Ok(())),
             // SAFETY: the entry is the caller's, and not linked.
             State::Idle | State::Notified => self.try_now(unsafe { entry.take_granted() }),
-            // A task that is polled before its turn takes a value that was left for another.
-            State::Linked
-                if matches!(self.kind, Kind::Consume | Kind::Observe) && self.seems_ready() =>
-            {
-                // SAFETY: no peer touches the slot of a receiving task.
-                let take = |inner: &mut super::Inner<T>, _: &mut _| unsafe {
-                    self.slot
-                        .with(|value| value.is_some() || inner.take_handed(value))
-                };
-                self.rendezvous.with_inner(take).then_some(Ok(()))
+            State::Linked if matches!(self.kind, Kind::Consume | Kind::Observe) => {
+                (self.rendezvous.seems_ready(TO_RECV) && self.take_out_of_turn()).then_some(Ok(()))
             }
             State::Linked => None,
         }
@@ -184,7 +163,7 @@ unsafe impl<T> WaitList for Rendezvous<T> {
     unsafe fn unlink(&self, entry: &WaitEntry) {
         // SAFETY: the caller's promise.
         self.with_inner(|inner, _| unsafe { inner.unlink(entry) });
-        if entry.state() == State::Linked {
+        if !spin_briefly(|| entry.state() != State::Linked) {
             wait::block_on(pin!(AwaitPairedSender(self, entry)), Deadline::Never);
         }
     }
@@ -207,8 +186,6 @@ struct AwaitPairedSender<'a, T>(&'a Rendezvous<T>, &'a WaitEntry);
 impl<T> TryOp for AwaitPairedSender<'_, T> {
     type Output = ();
 
-    const SPINS_LINKED: bool = true;
-
     fn attempt(&mut self, _: &WaitEntry, state: State) -> Option<()> {
         (state != State::Linked).then_some(())
     }
@@ -218,7 +195,7 @@ impl<T> TryOp for AwaitPairedSender<'_, T> {
     }
 
     fn spin(&self) -> Option<&AdaptiveSpin> {
-        Some(self.0.queues.receivers.spin())
+        None
     }
 }
 

@@ -115,9 +115,6 @@ impl Word {
 #[repr(C)]
 pub(super) struct CasTail {
     word: AtomicU64,
-    /// The head of a queue of capacity 1, and otherwise unused. There the two sides take turns, so
-    /// one cache line passing between them is faster than two.
-    pub(super) single_head: AtomicU64,
     /// A position that the head has reached, less the grants at that time. Only a lower bound, hence relaxed.
     known_head: AtomicU64,
     /// It never changes, hence relaxed.
@@ -130,7 +127,6 @@ impl CasTail {
     pub(super) fn new(start: u64, capacity: usize) -> Self {
         Self {
             word: AtomicU64::new(start << POSITION_SHIFT),
-            single_head: AtomicU64::new(start),
             known_head: AtomicU64::new(start),
             capacity: AtomicUsize::new(capacity),
             grants: AtomicUsize::new(0),

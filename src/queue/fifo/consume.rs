@@ -3,7 +3,7 @@
 //! Every position claimed at the head frees a slot, whether its cell was full or had to be broken. So
 //! the polls count their claims, which tells the channel how many senders to wake.
 
-use super::{Fifo, Tail, TailView};
+use super::{Fifo, Tail};
 use crate::error::TryRecvError;
 use crate::queue::segment::{CellRef, End};
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -37,94 +37,129 @@ pub(crate) struct Polled {
     pub(crate) result: Result<(), TryRecvError>,
 }
 
+/// How far the fast path of a poll has got.
+#[must_use]
+pub(crate) enum Started {
+    /// It has taken a value, which frees one slot.
+    Taken,
+    Refused(TryRecvError),
+    /// It has to be [finished](Fifo::finish_poll) on the same queue.
+    Unfinished(Obstacle),
+}
+
+pub(crate) enum Obstacle {
+    /// A pause is due before the tail is read.
+    Pause,
+    /// Another consumer has taken the position.
+    Race,
+    /// The position has been claimed, but its cell is in another segment or not yet full.
+    Claimed(u64),
+    /// The same, by a fetch-and-add that met another.
+    ClaimedInRace(u64),
+}
+
 impl<T> Fifo<T> {
     /// Moves the oldest value into `slot`, which is empty.
-    ///
-    /// This is the fast path of every receive. It covers a published value, no contention and no change of
-    /// segment.
     #[inline(always)]
-    pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Polled {
+    pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Result<(), TryRecvError> {
+        match self.start_poll(slot, mode) {
+            Started::Taken => Ok(()),
+            Started::Refused(error) => Err(error),
+            // SAFETY: the obstacle comes from `start_poll`.
+            Started::Unfinished(obstacle) => {
+                unsafe { self.finish_poll(obstacle, slot, mode) }.result
+            }
+        }
+    }
+
+    /// The fast path of every receive. It covers an empty queue, and a published value with no contention and no
+    /// change of segment.
+    #[inline(always)]
+    pub(crate) fn start_poll(&self, slot: &mut Option<T>, mode: PollMode) -> Started {
         let head = self.head();
         let mut tail = self.known_tail();
         if tail <= head {
             if mode == PollMode::Paced && self.consumers.is_due() {
-                return self.poll_after_pause(slot);
+                return Started::Unfinished(Obstacle::Pause);
             }
-            tail = match self.read_tail(head, mode) {
-                Ok(tail) => tail,
-                Err(error) => {
-                    return Polled {
-                        freed: 0,
-                        result: Err(error),
-                    };
-                }
-            };
+            match self.plain_run(head) {
+                0 => return Started::Refused(TryRecvError::Empty),
+                // A single message is claimed at once, so there is nothing to remember.
+                1 if !self.follows_break(head) => tail = head + 1,
+                _ => match self.read_tail(head, mode) {
+                    Ok(end) => tail = end,
+                    Err(error) => return Started::Refused(error),
+                },
+            }
         }
         let cursor = self.cursor(End::Head);
-        let position = match &self.tail {
-            Tail::Cas(_) if self.advance_head(head, 1) => head,
-            Tail::Cas(_) => return self.poll_after_race(slot, mode),
+        match &self.tail {
+            Tail::Cas(_) if self.advance_head(head, 1) => {}
+            Tail::Cas(_) => return Started::Unfinished(Obstacle::Race),
             // Relaxed: nobody waits for room in an unbounded queue, and the cell orders the value.
-            Tail::Faa(_) => self.head.position.fetch_add(1, Relaxed),
-        };
-        let index = position.wrapping_sub(cursor.first());
-        if position == head && cursor.has_index(index) {
+            Tail::Faa(_) => match self.head.position.fetch_add(1, Relaxed) {
+                position if position == head => {}
+                position => return Started::Unfinished(Obstacle::ClaimedInRace(position)),
+            },
+        }
+        let index = head.wrapping_sub(cursor.first());
+        if cursor.has_index(index) {
             // SAFETY: the segment has the index, whose position has just been claimed.
             let cell = unsafe { cursor.cell(index, &self.segments) };
             cursor.prefetch(index, tail - head);
             if cell.is_full() {
                 // SAFETY: this thread is the cell's one consumer, and has seen it full.
                 fill(slot, unsafe { cell.take() });
-                return Polled {
-                    freed: 1,
-                    result: Ok(()),
-                };
+                return Started::Taken;
             }
         }
-        // SAFETY: the position has just been claimed, and its cell has not been left.
-        unsafe { self.finish_poll(position, position != head, slot, mode) }
+        Started::Unfinished(Obstacle::Claimed(head))
     }
 
+    /// # Safety
+    /// The obstacle is one that `start_poll` of this queue has just returned.
     #[cold]
     #[inline(never)]
-    fn poll_after_pause(&self, slot: &mut Option<T>) -> Polled {
-        self.consumers.pause();
-        self.poll_slow(slot, PollMode::Immediate)
-    }
-
-    /// Another consumer has taken the position.
-    #[cold]
-    #[inline(never)]
-    fn poll_after_race(&self, slot: &mut Option<T>, mode: PollMode) -> Polled {
-        Backoff::after_race();
-        self.poll_slow(slot, mode)
-    }
-
-    fn poll_slow(&self, slot: &mut Option<T>, mode: PollMode) -> Polled {
-        match self.claim_head(1, mode, |_| {}) {
-            // SAFETY: the position has just been claimed.
-            Ok((position, _)) => unsafe { self.finish_poll(position, false, slot, mode) },
+    pub(crate) unsafe fn finish_poll(
+        &self,
+        obstacle: Obstacle,
+        slot: &mut Option<T>,
+        mode: PollMode,
+    ) -> Polled {
+        let claim = || {
+            self.claim_head(1, mode, |_| {})
+                .map(|(position, _)| position)
+        };
+        let claimed = match obstacle {
+            Obstacle::Pause => {
+                self.consumers.pause();
+                claim()
+            }
+            Obstacle::Race => {
+                Backoff::after_race();
+                claim()
+            }
+            Obstacle::Claimed(position) | Obstacle::ClaimedInRace(position) => Ok(position),
+        };
+        let polled = match claimed {
+            // SAFETY: the position has been claimed, here or by `start_poll`, and its cell has not been left.
+            Ok(position) => unsafe { self.take_from(position, slot, mode) },
             Err(error) => Polled {
                 freed: 0,
                 result: Err(error),
             },
+        };
+        if let (Obstacle::ClaimedInRace(_), Ok(())) = (obstacle, polled.result) {
+            Backoff::after_race();
         }
+        polled
     }
 
-    /// Takes the value at `position` if it is published in time, or else the next one that is. A fetch-and-add
-    /// that was `contended` backs off afterwards.
+    /// Takes the value at `position` if it is published in time, or else the next one that is.
     ///
     /// # Safety
     /// The caller has claimed `position` at the head, and has not left its cell.
-    #[cold]
-    #[inline(never)]
-    unsafe fn finish_poll(
-        &self,
-        mut position: u64,
-        contended: bool,
-        slot: &mut Option<T>,
-        mode: PollMode,
-    ) -> Polled {
+    unsafe fn take_from(&self, mut position: u64, slot: &mut Option<T>, mode: PollMode) -> Polled {
         let (mut freed, mut published_at) = (1, 0);
         loop {
             // SAFETY: this thread has claimed the position, so it is the cell's one consumer.
@@ -148,9 +183,6 @@ impl<T> Fifo<T> {
                 }
             };
             freed += 1;
-        }
-        if contended {
-            Backoff::after_race();
         }
         Polled {
             freed,
@@ -252,7 +284,7 @@ impl<T> Fifo<T> {
 
     /// Drops every value, also those behind one whose destructor panics.
     pub(crate) fn drain(&self) {
-        let drop_all = || while self.poll(&mut None, PollMode::Immediate).result.is_ok() {};
+        let drop_all = || while self.poll(&mut None, PollMode::Immediate).is_ok() {};
         let rest = scopeguard::guard((), |()| drop_all());
         drop_all();
         scopeguard::ScopeGuard::into_inner(rest);
@@ -300,13 +332,13 @@ impl<T> Fifo<T> {
     #[inline(always)]
     fn advance_head(&self, head: u64, count: usize) -> bool {
         // SeqCst: the notifier's half of the wake-up handshake with the load in `CasTail::room`.
-        self.head_word()
+        (self.head.position)
             .compare_exchange(head, head + count as u64, SeqCst, Relaxed)
             .is_ok()
     }
 
-    /// Reads the tail. Returns the position, beyond `head`, up to which cells may be claimed.
-    #[inline(always)]
+    /// Reads the tail, and remembers the position, beyond `head`, up to which cells may be claimed.
+    #[inline(never)]
     fn read_tail(&self, head: u64, mode: PollMode) -> Result<u64, TryRecvError> {
         let tail = self.tail_view(head);
         if tail.position <= head {
@@ -315,15 +347,6 @@ impl<T> Fifo<T> {
                 false => TryRecvError::Empty,
             });
         }
-        // A single message is claimed at once, so there is nothing to remember.
-        if tail.position == head + 1 && !self.needs_scan(head, tail) {
-            return Ok(tail.position);
-        }
-        self.remember_run(head, tail, mode)
-    }
-
-    #[inline(never)]
-    fn remember_run(&self, head: u64, tail: TailView, mode: PollMode) -> Result<u64, TryRecvError> {
         let end = self.claimable_end(head, tail, mode)?;
         // Release: pairs with `known_tail`, so that a discount is withdrawn before anybody passes its cell.
         self.head.known_tail.store(end, Release);

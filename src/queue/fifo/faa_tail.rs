@@ -93,6 +93,12 @@ impl FaaTail {
         self.open.load(SeqCst) & CLOSED != 0
     }
 
+    /// How far the tail lies beyond `head`. The closed bit is rotated to the top, which makes the result huge.
+    #[inline]
+    pub(super) fn plain_run(&self, head: u64) -> u64 {
+        (self.open.load(SeqCst).wrapping_sub(head * POSITION)).rotate_right(1)
+    }
+
     #[inline]
     pub(super) fn view(&self) -> TailView {
         let word = self.open.load(SeqCst);

@@ -45,7 +45,7 @@ use cas_tail::CasTail;
 pub(crate) use cas_tail::Priority;
 #[cfg(all(feature = "compat", feature = "tokio"))]
 pub(crate) use cas_tail::{MAX_MESSAGES, MAX_PERMITS};
-pub(crate) use consume::{PollMode, Polled};
+pub(crate) use consume::{PollMode, Started};
 use faa_tail::FaaTail;
 
 use super::segment::{Cursor, End, Segments};
@@ -65,8 +65,6 @@ pub(crate) struct Fifo<T> {
     segments: Segments<T>,
     /// Set once nobody will receive any more, and what is inside is to be dropped.
     disconnected: AtomicBool,
-    /// Whether the capacity is 1, so that the head is kept beside the tail.
-    is_single: bool,
     tail: Tail,
     producers: Pace,
     head: Padded<Head>,
@@ -141,7 +139,6 @@ impl<T> Fifo<T> {
         Self {
             segments: Segments::new(START, sizing),
             disconnected: AtomicBool::new(false),
-            is_single: capacity == 1,
             tail,
             producers: Pace::new(capacity),
             consumers: Pace::new(capacity),
@@ -222,18 +219,10 @@ impl<T> Fifo<T> {
     }
 
     #[inline]
-    fn head_word(&self) -> &AtomicU64 {
-        match &self.tail {
-            Tail::Cas(tail) if self.is_single => &tail.single_head,
-            _ => &self.head.position,
-        }
-    }
-
-    #[inline]
     fn head(&self) -> u64 {
         // Acquire: keeps a later read of the tail after this one. It pairs with the CAS in `advance_head`.
         // Under fetch-and-add nothing pairs with it, but there a head beyond the tail is expected.
-        self.head_word().load(Acquire)
+        self.head.position.load(Acquire)
     }
 
     /// Head, then tail. If nothing lies between them, the queue was empty when the tail was read.
@@ -248,6 +237,15 @@ impl<T> Fifo<T> {
         match &self.tail {
             Tail::Cas(tail) => tail.view(head),
             Tail::Faa(tail) => tail.view(),
+        }
+    }
+
+    /// How far the tail lies beyond `head`, if the queue is open and no permit is out. Otherwise a huge number.
+    #[inline(always)]
+    fn plain_run(&self, head: u64) -> u64 {
+        match &self.tail {
+            Tail::Cas(tail) => tail.load().plain_index(head),
+            Tail::Faa(tail) => tail.plain_run(head),
         }
     }
 

@@ -16,7 +16,7 @@ fn is_full(tail: &CasTail) -> bool {
     let word = tail.load();
     tail.room(
         word.end(word.position(START)),
-        &tail.single_head,
+        &crate::sys::atomic::AtomicU64::new(START),
         Priority::Normal,
     ) == 0
 }
@@ -107,7 +107,7 @@ fn a_head_that_has_moved_comes_with_all_that_its_consumer_had_seen() {
                 fifo.offer(&mut Some(()), Priority::Normal).unwrap()
             })
         },
-        |fifo| fifo.poll(&mut None, PollMode::Immediate).result.unwrap(),
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).unwrap(),
         |fifo| fifo.head() > START,
     );
 }
@@ -120,7 +120,7 @@ fn a_known_tail_comes_with_all_that_its_reader_had_seen() {
                 assert_eq!(fifo.offer_many(&mut [(), ()].into()), Ok(2));
             })
         },
-        |fifo| fifo.poll(&mut None, PollMode::Immediate).result.unwrap(),
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).unwrap(),
         |fifo| fifo.known_tail() > START,
     );
 }

@@ -34,8 +34,8 @@ impl<T> Fifo<T> {
         self.offer_with(slot, Priority::Normal, true)
     }
 
-    /// The fast path of every send. It covers an open queue with known room, no permit out, no contention and
-    /// no change of segment.
+    /// The fast path of every send. It covers an open queue with no permit out, no contention and no change of
+    /// segment.
     #[inline(always)]
     fn offer_with(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered {
         assert!(slot.is_some(), "a send was polled after it had completed");
@@ -44,8 +44,15 @@ impl<T> Fifo<T> {
                 // The cursor is read second, so a successful CAS shows that it is within a wrap of the word.
                 let (word, cursor) = (tail.load(), self.cursor(End::Tail));
                 let index = word.plain_index(cursor.first());
-                if !(cursor.has_index(index) && tail.has_known_room(cursor.first() + index)) {
+                let position = cursor.first().wrapping_add(index);
+                if !cursor.has_index(index) {
                     return self.offer_slow(slot, priority, paced);
+                }
+                if !tail.has_known_room(position) {
+                    if paced && self.producers.is_due() {
+                        return self.offer_slow(slot, priority, paced);
+                    }
+                    self.read_room(tail, position, priority)?;
                 }
                 if !tail.claim(word, 1) {
                     return self.offer_after_race(slot, priority);
@@ -71,6 +78,7 @@ impl<T> Fifo<T> {
         self.offer_after_race(slot, priority)
     }
 
+    #[cold]
     #[inline(never)]
     fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered {
         if paced {
@@ -211,7 +219,7 @@ impl<T> Fifo<T> {
             return usize::MAX;
         };
         let (word, position) = self.read_cas_tail(tail);
-        let room = tail.room(word.end(position), self.head_word(), priority);
+        let room = tail.room(word.end(position), &self.head.position, priority);
         // The head may have passed the position since the word was read.
         room.min(MAX_MESSAGES).min(tail.capacity() as u64) as usize
     }
@@ -259,12 +267,7 @@ impl<T> Fifo<T> {
         let end = word.end(position);
         let mut slots = tail.known_room(end);
         if slots < wanted {
-            slots = tail.room(end, self.head_word(), priority);
-            match slots {
-                0 => return Err(TrySendError::Full(())),
-                1 => {}
-                _ => self.producers.note_run(slots, &self.consumers),
-            }
+            slots = self.read_room(tail, end, priority)?;
         } else {
             self.producers.note_thread();
         }
@@ -273,6 +276,23 @@ impl<T> Fifo<T> {
             position,
             slots,
         })
+    }
+
+    /// Reads the head, and returns how many slots beyond `end` are free.
+    #[inline(always)]
+    fn read_room(
+        &self,
+        tail: &CasTail,
+        end: u64,
+        priority: Priority,
+    ) -> Result<u64, TrySendError<()>> {
+        let slots = tail.room(end, &self.head.position, priority);
+        match slots {
+            0 => return Err(TrySendError::Full(())),
+            1 => {}
+            _ => self.producers.note_run(slots, &self.consumers),
+        }
+        Ok(slots)
     }
 
     /// The word and its full position, which a successful CAS from that word vouches for.
@@ -350,7 +370,7 @@ mod tests {
 
     fn poll<T>(fifo: &Fifo<T>) -> Option<T> {
         let mut slot = None;
-        fifo.poll(&mut slot, PollMode::Immediate);
+        _ = fifo.poll(&mut slot, PollMode::Immediate);
         slot
     }
 

@@ -81,10 +81,10 @@ impl<T> Fifo<T> {
         skipped
     }
 
-    /// Whether [`claimable_end`](Self::claimable_end) has anything to check.
+    /// Whether the cell before `head` has been broken.
     #[inline]
-    pub(super) fn needs_scan(&self, head: u64, tail: TailView) -> bool {
-        tail.has_permit_sends || head == self.head.after_break.load(Relaxed)
+    pub(super) fn follows_break(&self, head: u64) -> bool {
+        head == self.head.after_break.load(Relaxed)
     }
 
     /// The position up to which cells may be claimed, given a `tail` that lies beyond `head`.
@@ -99,7 +99,7 @@ impl<T> Fifo<T> {
             return self.end_beside_permit_sends(head, tail.position, mode);
         }
         // Without this, a consumer that polls in a loop could break every try of a slow producer.
-        if head == self.head.after_break.load(Relaxed) && mode.may_break_cells() {
+        if self.follows_break(head) && mode.may_break_cells() {
             self.scan_before_claiming(&mut 0)?;
         }
         Ok(tail.position)

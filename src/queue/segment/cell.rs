@@ -88,15 +88,29 @@ impl<T> Cell<T> {
         Layout::array::<Self>(len).unwrap_or_else(|_| alloc::handle_alloc_error(Layout::new::<T>()))
     }
 
-    /// Makes the cell unused again, if it is done.
-    #[inline]
-    pub(super) fn reset_if_done(&self) -> bool {
+    /// Makes cells unused again, up to the first that is not done. Returns how many.
+    pub(super) fn reset_while_done(cells: &[Self]) -> usize {
+        // Testing several at once halves the instructions for each.
+        const GROUP: usize = 8;
+        let groups = cells.chunks_exact(GROUP);
+        let in_groups = GROUP
+            * groups
+                .take_while(|group| Self::reset_if_done(group))
+                .count();
+        let singles = cells[in_groups..].chunks(1);
+        in_groups + singles.take_while(|cell| Self::reset_if_done(cell)).count()
+    }
+
+    #[inline(always)]
+    fn reset_if_done(cells: &[Self]) -> bool {
         // Acquire: pairs with each claimant's last write, so that their accesses to the value come
         // before the next producer's.
-        let done = self.state.load(Acquire) & DONE == DONE;
+        let done = (cells.iter()).fold(DONE, |done, cell| done & cell.state.load(Acquire)) == DONE;
         if done {
             // Relaxed: linking the segment again publishes it.
-            self.state.store(UNUSED, Relaxed);
+            cells
+                .iter()
+                .for_each(|cell| cell.state.store(UNUSED, Relaxed));
         }
         done
     }

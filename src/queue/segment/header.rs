@@ -198,9 +198,11 @@ impl<T> Header<T> {
         // Relaxed: the caller is the sole owner of these fields.
         let (body, len) = (self.body.load(Relaxed), self.body_size().cells());
         let mut swept = usize::from(self.swept.load(Relaxed));
-        // SAFETY: the index is in bounds, and only the header's owner frees the body.
-        while swept < len && unsafe { &*body.add(swept) }.reset_if_done() {
-            swept += 1;
+        if swept < len {
+            // SAFETY: the body has `len` cells, and only the header's owner frees it.
+            swept += Cell::reset_while_done(unsafe {
+                std::slice::from_raw_parts(body.add(swept), len - swept)
+            });
         }
         self.swept.store(swept as u16, Relaxed);
         swept == len

@@ -98,7 +98,8 @@ impl<T> Cursor<T> {
         let size = size_of::<cell::Cell<T>>();
         // Two lines hide the latency between distant cores. More would take lines that are still in use.
         let ahead = (2 * LINE).div_ceil(size) as u64;
-        if ahead + ahead / 2 < available && self.has_index(index + ahead) {
+        let starts_line = index % (1 << (LINE / size).max(1).ilog2()) == 0;
+        if starts_line && ahead + ahead / 2 < available && self.has_index(index + ahead) {
             let cell = self.body.wrapping_add((index + ahead) as usize);
             for offset in (0..size.min(8 * LINE)).step_by(LINE) {
                 crate::cache::prefetch_for_write(cell.cast::<u8>().wrapping_add(offset));

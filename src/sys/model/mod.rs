@@ -32,6 +32,14 @@ macro_rules! const_fn {
 }
 pub(crate) use const_fn;
 
+/// A `const` block, except under a checker.
+macro_rules! constant {
+    ($value:expr) => {
+        $value
+    };
+}
+pub(crate) use constant;
+
 /// A number that tells this thread from every other running thread. Never zero.
 pub(crate) fn thread_tag() -> usize {
     checker::thread_local!(static TAG: Box<u8> = Box::new(0));
