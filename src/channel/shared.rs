@@ -125,12 +125,13 @@ impl<T> Channel<T> {
         }
     }
 
-    /// The same first try for a caller that has no slot yet.
+    /// The same first try for a caller that has no slot yet. A rendezvous does not make it: every value taken
+    /// there wakes a sender, and a panic in that waker would drop the value.
     // Inlined in a debug build, its copies of the value would stay on the stack through a wait.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn take_before_waiting(&self) -> Option<T> {
         let mut slot = None;
-        _ = self.poll_before_waiting(&mut slot);
+        _ = self.buffered()?.poll(&mut slot, PollMode::Paced);
         slot
     }
 
