@@ -65,8 +65,8 @@ impl<T> Fifo<T> {
         match self.start_poll(slot, mode) {
             Started::Taken => Ok(()),
             Started::Refused(error) => Err(error),
-            // SAFETY: the obstacle comes from `start_poll`.
             Started::Unfinished(obstacle) => {
+                // SAFETY: the obstacle comes from `start_poll`.
                 unsafe { self.finish_poll(obstacle, slot, mode) }.result
             }
         }
