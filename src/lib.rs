@@ -47,13 +47,29 @@
 //!
 //! | Feature | Default | Adds |
 //! |---|---|---|
-//! | `tokio` | on | tokio's cooperative budget, and `send_timeout`, `recv_timeout` and `recv_batch` on its clock |
+//! | `tokio` | on | tokio's cooperative budget, and the timed futures on its clock |
+//! | `timer` | off | the timed futures on any executor, through the futures-timer crate |
 //! | `compat` | off | `compat`: drop-in modules for six other channel crates |
 //! | `sync` | off | `sync`: a semaphore, locks and a latch on the channels' waiter queue |
 //! | `collections` | off | `collections`: concurrent sets, a map and stacks; `queue::MichaelScottQueue` |
 //!
-//! Every future but those three works on any executor. Forgetting a future may leak, but is never
+//! Every future but the timed ones works on any executor. Forgetting a future may leak, but is never
 //! unsound.
+//!
+//! # Timers
+//!
+//! The timed futures, `send_timeout`, `recv_timeout` and `recv_batch`, pick a clock when they first have to wait:
+//!
+//! | Features | In a tokio runtime | Elsewhere |
+//! |---|---|---|
+//! | `tokio` | tokio's clock | panic |
+//! | `timer` | the real clock | the real clock |
+//! | both | tokio's clock | the real clock |
+//!
+//! tokio's clock can be paused, and panics if the runtime's timers are off. The real clock is served by one
+//! thread for the whole process, which starts on first use. [`send_until`](Sender::send_until) and
+//! [`recv_until`](Receiver::recv_until) take any future as their limit. They need no feature, and nor do a
+//! thread's timed calls.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 // Under a model checker, spins have no steps and batches have one.

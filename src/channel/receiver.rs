@@ -16,7 +16,7 @@ use crate::wait::{self, Deadline, Kind};
 /// | | never waits | parks the thread | suspends the task |
 /// |---|---|---|---|
 /// | one value | [`poll`](Self::poll) | [`take`](Self::take) | [`recv`](Self::recv) |
-/// | timed | | [`take_timeout`](Self::take_timeout), [`take_deadline`](Self::take_deadline) | `recv_timeout` |
+/// | timed | | [`take_timeout`](Self::take_timeout), [`take_deadline`](Self::take_deadline) | `recv_timeout`, [`recv_until`](Self::recv_until) |
 /// | batch | [`poll_many`](Self::poll_many) | [`take_many`](Self::take_many) | [`recv_many`](Self::recv_many) |
 /// | batch with a linger | | [`take_batch`](Self::take_batch) | `recv_batch` |
 /// | in a loop | [`try_iter`](Self::try_iter) | [`iter`](Self::iter) | [`stream`](Self::stream) |
@@ -122,7 +122,8 @@ impl<T> Receiver<T> {
         wait::suspend(self.recv_op(), |op, ()| op.collect())
     }
 
-    /// Like [`recv`](Self::recv), but gives up once it has waited for `limit` on tokio's clock.
+    /// Like [`recv`](Self::recv), but gives up once it has waited for `limit`. See [timers](crate#timers) for the
+    /// clock.
     ///
     /// A zero limit tries once, as [`poll`](Self::poll) does. One too large to represent waits for ever.
     ///
@@ -130,7 +131,7 @@ impl<T> Receiver<T> {
     /// Safe, as [`recv`](Self::recv) is.
     ///
     /// # Panics
-    /// If it has to wait outside a tokio runtime with timers enabled.
+    /// If it has to wait in a tokio runtime whose timers are off, or outside one without the `timer` feature.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread", start_paused = true)]
@@ -139,16 +140,47 @@ impl<T> Receiver<T> {
     /// use std::time::Duration;
     ///
     /// let (_tx, rx) = segchan::unbounded::<()>();
-    /// assert_eq!(rx.recv_timeout(Duration::from_secs(60)).await, Err(RecvTimeoutError::Timeout));
+    /// assert_eq!(rx.recv_timeout(Duration::from_millis(5)).await, Err(RecvTimeoutError::Timeout));
     /// # }
     /// ```
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`recv_timeout` is a future: await it, or call `take_timeout` to block the thread"]
     pub fn recv_timeout(
         &self,
         limit: Duration,
     ) -> impl Future<Output = Result<T, RecvTimeoutError>> {
         wait::suspend_for(limit, self.recv_op(), |op, done| {
+            timed(done.map(|()| op.collect()))
+        })
+    }
+
+    /// Like [`recv`](Self::recv), but gives up with `Timeout` when `stop` completes: a timer of any runtime, a
+    /// cancellation token, a shutdown signal. It needs no feature.
+    ///
+    /// The channel is tried first, and once more on giving up. So `stop` is not polled while there are messages,
+    /// and a loop over this call drains the channel before it stops.
+    ///
+    /// # Cancel safety
+    /// Safe, as [`recv`](Self::recv) is.
+    ///
+    /// ```
+    /// # smol::block_on(async {
+    /// use segchan::RecvTimeoutError;
+    /// use std::time::Duration;
+    ///
+    /// let (tx, rx) = segchan::unbounded();
+    /// tx.put("early").unwrap();
+    /// let mut deadline = smol::Timer::after(Duration::from_millis(5));
+    /// assert_eq!(rx.recv_until(&mut deadline).await, Ok("early"));
+    /// assert_eq!(rx.recv_until(&mut deadline).await, Err(RecvTimeoutError::Timeout));
+    /// # });
+    /// ```
+    #[must_use = "`recv_until` is a future: await it"]
+    pub fn recv_until(
+        &self,
+        stop: impl Future,
+    ) -> impl Future<Output = Result<T, RecvTimeoutError>> {
+        wait::suspend_until(stop, self.recv_op(), |op, done| {
             timed(done.map(|()| op.collect()))
         })
     }

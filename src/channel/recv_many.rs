@@ -81,8 +81,8 @@ impl<T> Receiver<T> {
         Ok(count)
     }
 
-    /// Suspends the task until there is a message, then keeps appending messages for `linger` on tokio's
-    /// clock, until there are `limit` of them or the channel closes. Returns how many.
+    /// Suspends the task until there is a message, then keeps appending messages for `linger`, until there
+    /// are `limit` of them or the channel closes. Returns how many. See [timers](crate#timers) for the clock.
     ///
     /// It fails if the channel is closed and drained. A limit of 0 gives `Ok(0)` at once.
     ///
@@ -90,8 +90,8 @@ impl<T> Receiver<T> {
     /// No message is lost: those received before the future was dropped are in `values`.
     ///
     /// # Panics
-    /// If it has to linger outside a tokio runtime with timers enabled.
-    #[cfg(feature = "tokio")]
+    /// If it has to linger in a tokio runtime whose timers are off, or outside one without the `timer` feature.
+    #[cfg(any(feature = "tokio", feature = "timer"))]
     pub async fn recv_batch(
         &self,
         values: &mut Vec<T>,
@@ -100,20 +100,15 @@ impl<T> Receiver<T> {
     ) -> Result<usize, RecvError> {
         let mut count = first_part(self.recv_many(values, limit).await, limit)?;
         let mut timer = pin!(wait::Timer::new(linger));
-        let mut budget = crate::tuning::Budget::default();
-        while count < limit && !linger.is_zero() {
-            let mut op = pin!(self.recv_many_op(values, limit - count, true));
+        while count < limit {
             // The clock is asked first, or a steady trickle could prolong the linger for ever.
-            let (more, is_over) = std::future::poll_fn(|cx| {
-                let is_over = timer.as_mut().poll_elapsed(cx).is_ready();
-                budget
-                    .poll(cx, |cx| timer.as_mut().poll(cx, op.as_mut()))
-                    .map(|more| (more, is_over))
-            })
-            .await;
-            count += more.unwrap_or(0);
-            if is_over || more.unwrap_or(0) == 0 {
+            if std::future::poll_fn(|cx| Poll::Ready(timer.as_mut().poll(cx).is_ready())).await {
                 break;
+            }
+            let op = self.recv_many_op(values, limit - count, true);
+            match wait::suspend_until(timer.as_mut(), op, |_, more| more).await {
+                Some(more @ 1..) => count += more,
+                _ => break,
             }
         }
         Ok(count)

@@ -1,7 +1,7 @@
 //! The sending handle, and its calls for one value.
 
 use std::fmt;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::time::{Duration, Instant};
 
 use super::status::status_methods;
@@ -17,7 +17,7 @@ use crate::wait::{self, Deadline};
 /// | | never waits | parks the thread | suspends the task |
 /// |---|---|---|---|
 /// | one value | [`offer`](Self::offer) | [`put`](Self::put) | [`send`](Self::send) |
-/// | timed | | [`put_timeout`](Self::put_timeout), [`put_deadline`](Self::put_deadline) | `send_timeout` |
+/// | timed | | [`put_timeout`](Self::put_timeout), [`put_deadline`](Self::put_deadline) | `send_timeout`, [`send_until`](Self::send_until) |
 /// | batch | [`offer_many`](Self::offer_many) | [`put_many`](Self::put_many) | [`send_many`](Self::send_many) |
 /// | permit | [`try_reserve`](Self::try_reserve) | | [`reserve`](Self::reserve) |
 /// | evicting | [`force_offer`](Self::force_offer) | | |
@@ -149,7 +149,8 @@ impl<T> Sender<T> {
         })
     }
 
-    /// Like [`send`](Self::send), but gives up once it has waited for `limit` on tokio's clock.
+    /// Like [`send`](Self::send), but gives up once it has waited for `limit`. See [timers](crate#timers) for the
+    /// clock.
     ///
     /// It either delivers the value or hands it back, never both. A zero limit still tries once, and one
     /// too large to represent waits for ever.
@@ -158,8 +159,8 @@ impl<T> Sender<T> {
     /// As for [`send`](Self::send).
     ///
     /// # Panics
-    /// If it has to wait outside a tokio runtime with timers enabled.
-    #[cfg(feature = "tokio")]
+    /// If it has to wait in a tokio runtime whose timers are off, or outside one without the `timer` feature.
+    #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`send_timeout` is a future: await it, or call `put_timeout` to block the thread"]
     pub fn send_timeout(
         &self,
@@ -169,8 +170,37 @@ impl<T> Sender<T> {
         wait::suspend_for(
             limit,
             SendOp::new(&*self.channel, Some(value)),
-            |op, result| timed(result).map_err(|error| error.with(op.with_value(unsent))),
+            finish_timed,
         )
+    }
+
+    /// Like [`send`](Self::send), but gives up with `Timeout` when `stop` completes: a timer of any runtime, a
+    /// cancellation token, a shutdown signal. It needs no feature.
+    ///
+    /// The channel is tried first, and once more on giving up. So `stop` is not polled while there is room. It
+    /// either delivers the value or hands it back, never both, at capacity 0 too.
+    ///
+    /// # Cancel safety
+    /// As for [`send`](Self::send).
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// use segchan::SendTimeoutError;
+    ///
+    /// let (tx, _rx) = segchan::bounded(1);
+    /// let (running, shutdown) = segchan::bounded::<()>(0);
+    /// drop(running);
+    /// assert_eq!(tx.send_until(1, shutdown.closed()).await, Ok(()));
+    /// assert_eq!(tx.send_until(2, shutdown.closed()).await, Err(SendTimeoutError::Timeout(2)));
+    /// # });
+    /// ```
+    #[must_use = "`send_until` is a future: await it"]
+    pub fn send_until(
+        &self,
+        value: T,
+        stop: impl Future,
+    ) -> impl Future<Output = Result<(), SendTimeoutError<T>>> {
+        wait::suspend_until(stop, SendOp::new(&*self.channel, Some(value)), finish_timed)
     }
 
     /// A handle that can become a sender again, but does not keep the channel open.
@@ -226,6 +256,13 @@ fn timed(result: Option<Result<(), SendError<()>>>) -> Result<(), SendTimeoutErr
     result
         .ok_or(SendTimeoutError::Timeout(()))?
         .map_err(SendTimeoutError::from)
+}
+
+fn finish_timed<T>(
+    op: Pin<&mut SendOp<T, &Channel<T>>>,
+    result: Option<Result<(), SendError<()>>>,
+) -> Result<(), SendTimeoutError<T>> {
+    timed(result).map_err(|error| error.with(op.with_value(unsent)))
 }
 
 impl<T> Clone for Sender<T> {

@@ -4,7 +4,7 @@
 //! waits, and one loop turns it into a call that does.
 //!
 //! ```text
-//!   block_on (parks a thread)     suspend (suspends a task)     suspend_for (adds a timer)
+//!   block_on (parks a thread)     suspend (suspends a task)     suspend_until (can give up)
 //!                      \                     |                     /
 //!                       Operation: a send, a receive, a select, a lock
 //!                                            |
@@ -33,7 +33,6 @@ mod park;
 pub(crate) mod permits;
 mod queue;
 mod suspend;
-#[cfg(feature = "tokio")]
 mod timer;
 mod until;
 mod waiter;
@@ -50,8 +49,10 @@ pub(crate) use entry_list::{EntryList, Linked};
 pub(crate) use lock::Lock;
 pub(crate) use park::block_on;
 pub(crate) use queue::WaitQueue;
-pub(crate) use suspend::suspend;
-#[cfg(feature = "tokio")]
+pub(crate) use suspend::{suspend, suspend_until};
+#[allow(unused_imports)]
+pub(crate) use timer::Alarm;
+#[cfg(any(feature = "tokio", feature = "timer"))]
 pub(crate) use timer::{Timer, suspend_for};
 pub(crate) use until::{Condition, Until};
 pub(crate) use waiter::{TryOp, WaitList, Waiter, wait};

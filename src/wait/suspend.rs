@@ -1,7 +1,7 @@
 //! Runs an operation in a task.
 
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use pin_project_lite::pin_project;
 
@@ -45,5 +45,69 @@ impl<O: Operation, R, F: FnMut(Pin<&mut O>, O::Output) -> R> Future for Suspend<
                 |cx| this.operation.as_mut().poll(WaitContext::Task(cx.waker())),
             )
             .map(|output| (this.finish)(this.operation, output))
+    }
+}
+
+pin_project! {
+    /// An operation as a future that gives up when `stop` completes. `finish` gets `None` if a last try then fails.
+    pub(crate) struct SuspendUntil<O, S, F> {
+        #[pin]
+        operation: O,
+        #[pin]
+        stop: S,
+        finish: F,
+        budget: Budget,
+        may_wait: bool,
+    }
+}
+
+/// `stop` is polled only while the operation waits.
+#[inline]
+pub(crate) fn suspend_until<O: Operation, S: Future, R, F>(
+    stop: S,
+    operation: O,
+    finish: F,
+) -> SuspendUntil<O, S, F>
+where
+    F: FnMut(Pin<&mut O>, Option<O::Output>) -> R,
+{
+    SuspendUntil {
+        operation,
+        stop,
+        finish,
+        budget: Budget::default(),
+        may_wait: true,
+    }
+}
+
+#[cfg(any(feature = "tokio", feature = "timer"))]
+impl<O, S, F> SuspendUntil<O, S, F> {
+    /// With `false`, the last try is the only one, so the operation neither spins nor shows itself to a peer.
+    #[inline]
+    pub(super) fn may_wait(self, may_wait: bool) -> Self {
+        Self { may_wait, ..self }
+    }
+}
+
+impl<O: Operation, S: Future, R, F> Future for SuspendUntil<O, S, F>
+where
+    F: FnMut(Pin<&mut O>, Option<O::Output>) -> R,
+{
+    type Output = R;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<R> {
+        let mut this = self.project();
+        let poll = |cx: &mut Context<'_>| {
+            if *this.may_wait {
+                let polled = this.operation.as_mut().poll(WaitContext::Task(cx.waker()));
+                if polled.is_ready() {
+                    return polled.map(Some);
+                }
+                // Its output is dropped first, so that a destructor's panic cannot take a message with it.
+                drop(ready!(this.stop.poll(cx)));
+            }
+            Poll::Ready(this.operation.as_mut().give_up())
+        };
+        (this.budget.poll(cx, poll)).map(|output| (this.finish)(this.operation, output))
     }
 }

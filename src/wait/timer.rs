@@ -1,101 +1,261 @@
-//! Time limits for tasks, on tokio's clock.
+//! The timers that wake a task.
+//!
+//! | Features | A time limit ([`Timer`]) | An instant of the real clock ([`Alarm`]) |
+//! |---|---|---|
+//! | `tokio` | tokio's timer | tokio's timer |
+//! | `timer` | futures-timer's thread | futures-timer's thread |
+//! | both | tokio's inside a runtime, else futures-timer's | futures-timer's thread |
+//! | neither | does not exist | panics |
 
-use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
-use std::time::Duration;
+use std::panic::AssertUnwindSafe;
+use std::pin::Pin;
+use std::task::{Context, Waker};
+use std::time::{Duration, Instant};
 
 use pin_project_lite::pin_project;
-use tokio::task::coop::unconstrained;
-use tokio::time::{Sleep, sleep};
 
-use super::deadline::FOR_EVER;
-use super::{Operation, WaitContext};
-use crate::tuning::Budget;
+#[cfg(not(feature = "timer"))]
+use self::tokio_clock as real_clock;
+use crate::sys;
+#[cfg(any(feature = "tokio", feature = "timer"))]
+pub(crate) use limit::{Timer, suspend_for};
+
+/// Wakes a task at an instant of the real clock. It allocates when it is armed, and dropping it disarms it.
+#[derive(Default)]
+#[allow(dead_code)]
+pub(crate) struct Alarm(Option<Pin<Box<Armed>>>);
 
 pin_project! {
-    /// A time limit that starts when it is first polled, so an operation that does not have to wait
-    /// never touches the clock.
-    pub(crate) struct Timer {
-        limit: Duration,
+    struct Armed {
+        at: Instant,
+        // A panic leaves a sleep either armed or elapsed.
         #[pin]
-        sleep: Option<Sleep>,
+        sleep: AssertUnwindSafe<real_clock::Sleep>,
     }
 }
 
-impl Timer {
-    #[inline]
-    pub(crate) fn new(limit: Duration) -> Self {
-        Self { limit, sleep: None }
-    }
+#[allow(dead_code)]
+impl Alarm {
+    /// A timer wheel has a limited range, so a distant instant is reached in steps of at most this.
+    const MAX_SLEEP: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
-    /// Polls `operation` within the limit. `None` means that the time ran out and a last try failed.
+    /// Arranges for `waker` to be woken at `at`, or wakes it now if that has passed. It replaces the instant and
+    /// the waker of the call before. A caller that is woken early calls again.
     ///
     /// # Panics
-    /// If it has to wait outside a tokio runtime whose timers are enabled.
-    pub(crate) fn poll<O: Operation>(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        mut operation: Pin<&mut O>,
-    ) -> Poll<Option<O::Output>> {
-        if !self.limit.is_zero() {
-            if let Poll::Ready(output) = operation.as_mut().poll(WaitContext::Task(cx.waker())) {
-                return Poll::Ready(Some(output));
+    /// Without the `timer` feature, unless it is called in a tokio runtime whose timers are enabled.
+    pub(crate) fn poll_until(&mut self, at: Instant, waker: &Waker) {
+        self.0.take_if(|armed| armed.at != at);
+        loop {
+            if let Some(armed) = &mut self.0 {
+                let sleep = armed.as_mut().project().sleep;
+                if sleep.poll(&mut Context::from_waker(waker)).is_pending() {
+                    return;
+                }
+                self.0 = None;
+            }
+            let left = at.saturating_duration_since(sys::now());
+            if left.is_zero() {
+                return waker.wake_by_ref();
+            }
+            let sleep = AssertUnwindSafe(real_clock::sleep(left.min(Self::MAX_SLEEP)));
+            self.0 = Some(Box::pin(Armed { at, sleep }));
+        }
+    }
+}
+
+#[cfg(feature = "timer")]
+mod real_clock {
+    use super::*;
+
+    /// The wrapper keeps the feature from changing the auto traits of a timed future.
+    pub(super) type Sleep = AssertUnwindSafe<futures_timer::Delay>;
+
+    pub(super) fn sleep(length: Duration) -> Sleep {
+        AssertUnwindSafe(futures_timer::Delay::new(length))
+    }
+}
+
+#[cfg(feature = "tokio")]
+mod tokio_clock {
+    use tokio::task::coop::{Unconstrained, unconstrained};
+
+    /// The waiting operation is what is charged to the task's budget. A spent one must not hide the timer.
+    pub(super) type Sleep = Unconstrained<tokio::time::Sleep>;
+
+    pub(super) fn sleep(length: super::Duration) -> Sleep {
+        unconstrained(tokio::time::sleep(length))
+    }
+}
+
+#[cfg(not(any(feature = "tokio", feature = "timer")))]
+mod tokio_clock {
+    pub(super) type Sleep = std::future::Pending<()>;
+
+    pub(super) fn sleep(_: super::Duration) -> Sleep {
+        panic!("a task can wait for an instant only with segchan's `timer` or `tokio` feature")
+    }
+}
+
+#[cfg(all(feature = "tokio", feature = "timer"))]
+mod either_clock {
+    use std::task::Poll;
+
+    use super::*;
+
+    pin_project! {
+        #[project = Projected]
+        pub(super) enum Sleep {
+            Tokio { #[pin] sleep: tokio_clock::Sleep },
+            Real { #[pin] sleep: real_clock::Sleep },
+        }
+    }
+
+    pub(super) fn sleep(length: Duration) -> Sleep {
+        if tokio::runtime::Handle::try_current().is_ok() {
+            let sleep = tokio_clock::sleep(length);
+            Sleep::Tokio { sleep }
+        } else {
+            let sleep = real_clock::sleep(length);
+            Sleep::Real { sleep }
+        }
+    }
+
+    impl Future for Sleep {
+        type Output = ();
+
+        fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+            match self.project() {
+                Projected::Tokio { sleep } => sleep.poll(cx),
+                Projected::Real { sleep } => sleep.poll(cx),
             }
         }
-        self.poll_elapsed(cx).map(|()| operation.give_up())
-    }
-
-    pub(crate) fn poll_elapsed(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let mut this = self.project();
-        if this.limit.is_zero() {
-            return Poll::Ready(());
-        }
-        if this.sleep.is_none() && *this.limit < FOR_EVER {
-            this.sleep.set(Some(sleep(*this.limit)));
-        }
-        // The caller keeps the budget. A spent one must not hide the timer.
-        this.sleep
-            .as_pin_mut()
-            .map_or(Poll::Pending, |sleep| pin!(unconstrained(sleep)).poll(cx))
     }
 }
 
-pin_project! {
+#[cfg(any(feature = "tokio", feature = "timer"))]
+mod limit {
+    use std::task::Poll;
+
+    #[cfg(all(feature = "tokio", feature = "timer"))]
+    use super::either_clock as clock;
+    #[cfg(not(all(feature = "tokio", feature = "timer")))]
+    use super::real_clock as clock;
+    use super::*;
+    use crate::wait::Operation;
+    use crate::wait::deadline::FOR_EVER;
+    use crate::wait::suspend::SuspendUntil;
+
+    pin_project! {
+        /// A time limit that starts when it is first polled, so an operation that does not have to wait never
+        /// touches the clock. Once it is ready, it stays so.
+        pub(crate) struct Timer {
+            limit: Duration,
+            #[pin]
+            sleep: Option<clock::Sleep>,
+        }
+    }
+
+    impl Timer {
+        #[inline]
+        pub(crate) fn new(limit: Duration) -> Self {
+            Self { limit, sleep: None }
+        }
+    }
+
+    impl Future for Timer {
+        type Output = ();
+
+        fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+            let mut this = self.project();
+            if this.limit.is_zero() {
+                return Poll::Ready(());
+            }
+            if this.sleep.is_none() && *this.limit < FOR_EVER {
+                this.sleep.set(Some(clock::sleep(*this.limit)));
+            }
+            (this.sleep.as_pin_mut()).map_or(Poll::Pending, |sleep| sleep.poll(cx))
+        }
+    }
+
     /// An operation as a future with a time limit. `finish` gets `None` if the time runs out.
-    pub(crate) struct SuspendFor<O, F> {
-        #[pin]
+    #[inline]
+    pub(crate) fn suspend_for<O: Operation, R, F>(
+        limit: Duration,
         operation: O,
-        #[pin]
-        timer: Timer,
         finish: F,
-        budget: Budget,
+    ) -> SuspendUntil<O, Timer, F>
+    where
+        F: FnMut(Pin<&mut O>, Option<O::Output>) -> R,
+    {
+        crate::wait::suspend_until(Timer::new(limit), operation, finish).may_wait(!limit.is_zero())
     }
 }
 
-#[inline]
-pub(crate) fn suspend_for<O: Operation, R, F>(
-    limit: Duration,
-    operation: O,
-    finish: F,
-) -> SuspendFor<O, F>
-where
-    F: FnMut(Pin<&mut O>, Option<O::Output>) -> R,
-{
-    SuspendFor {
-        operation,
-        timer: Timer::new(limit),
-        finish,
-        budget: Budget::default(),
+#[cfg(all(test, not(any(segchan_loom, segchan_shuttle, miri))))]
+mod tests {
+    use std::panic::UnwindSafe;
+    use std::sync::Arc;
+    use std::task::Wake;
+
+    use futures::channel::mpsc::{UnboundedReceiver, UnboundedSender, unbounded};
+
+    use super::*;
+
+    static_assertions::assert_impl_all!(Alarm: Send, Sync, Unpin, UnwindSafe);
+    static_assertions::assert_eq_size!(Alarm, usize);
+
+    const CENTURIES: Duration = Duration::from_secs(500 * 365 * 24 * 60 * 60);
+
+    /// A waker, and the instants at which it is woken.
+    fn recording_waker() -> (Waker, UnboundedReceiver<Instant>) {
+        struct Record(UnboundedSender<Instant>);
+
+        impl Wake for Record {
+            fn wake(self: Arc<Self>) {
+                _ = self.0.unbounded_send(Instant::now());
+            }
+        }
+
+        let (record, wakes) = unbounded();
+        (Arc::new(Record(record)).into(), wakes)
     }
-}
 
-impl<O: Operation, R, F: FnMut(Pin<&mut O>, Option<O::Output>) -> R> Future for SuspendFor<O, F> {
-    type Output = R;
+    #[test]
+    fn an_instant_that_has_passed_wakes_at_once_and_needs_no_timer() {
+        let (waker, mut wakes) = recording_waker();
+        Alarm::default().poll_until(Instant::now(), &waker);
+        assert!(wakes.try_recv().is_ok());
+    }
 
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<R> {
-        let mut this = self.project();
-        this.budget
-            .poll(cx, |cx| this.timer.poll(cx, this.operation.as_mut()))
-            .map(|output| (this.finish)(this.operation, output))
+    #[cfg(not(any(feature = "tokio", feature = "timer")))]
+    #[test]
+    #[should_panic = "`timer` or `tokio` feature"]
+    fn without_a_timer_an_alarm_names_the_features() {
+        Alarm::default().poll_until(Instant::now() + CENTURIES, Waker::noop());
+    }
+
+    /// With `timer` the runtime's clock is paused, which must not hurry the alarm.
+    #[cfg(any(feature = "tokio", feature = "timer"))]
+    #[tokio::test]
+    async fn an_alarm_wakes_its_latest_waker_at_its_latest_instant() {
+        use futures::StreamExt;
+
+        if cfg!(feature = "timer") {
+            tokio::time::pause();
+        }
+        let ((old, mut old_wakes), (new, mut new_wakes)) = (recording_waker(), recording_waker());
+        let mut alarm = Alarm::default();
+        let address = |alarm: &Alarm| alarm.0.as_deref().map(std::ptr::from_ref).unwrap();
+        let distant = Instant::now() + CENTURIES;
+        alarm.poll_until(distant, &old);
+        let armed = address(&alarm);
+        alarm.poll_until(distant, &old);
+        assert_eq!(address(&alarm), armed, "the same instant armed it again");
+
+        let soon = Instant::now() + Duration::from_millis(20);
+        alarm.poll_until(soon, &new);
+        assert!(new_wakes.next().await.unwrap() >= soon);
+        assert!(old_wakes.try_recv().is_err());
     }
 }

@@ -38,6 +38,7 @@ mod select_repeats;
 mod streams;
 mod stress;
 mod time;
+mod until;
 mod user_code;
 mod wakeups;
 mod woken_senders;
