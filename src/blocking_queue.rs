@@ -29,7 +29,7 @@ use crate::error::{
 /// ```
 pub struct BlockingQueue<T> {
     sender: Sender<T>,
-    receiver: Receiver<T>,
+    pub(crate) receiver: Receiver<T>,
 }
 
 /// Forwards methods to the end that has them.

@@ -106,7 +106,7 @@ pub use error::{
 };
 #[doc(hidden)]
 pub use select::expansion as __expansion;
-pub use select::{Select, SelectFuture};
+pub use select::{Select, SelectFuture, SelectSource};
 
 /// The snippets in the manual run as tests.
 #[cfg(all(doctest, feature = "tokio"))]

@@ -1,7 +1,7 @@
 //! A channel for one value, such as the reply to a request.
 //!
 //! It takes one small allocation, and sending never waits. The [`Receiver`] is a future for tasks,
-//! and has [`take`](Receiver::take) for threads.
+//! and has [`take`](Receiver::take) for threads. Either can [select](crate::Select::on) on it.
 //!
 //! ```
 //! use segchan::oneshot;
@@ -22,8 +22,9 @@ use std::time::Duration;
 use futures_core::FusedFuture;
 
 use crate::error::{RecvError, RecvTimeoutError, SendError, TryRecvError};
+use crate::select::{ExclusiveSource, SelectSource};
 use crate::tuning::Budget;
-use crate::wait::{self, Deadline, Operation, Until, WaitContext, block_on};
+use crate::wait::{self, Deadline, Operation, Until, WaitContext, WaitQueue, block_on};
 
 /// Creates a channel for one value.
 #[inline]
@@ -43,7 +44,7 @@ impl<T> Sender<T> {
     /// Sends the value and wakes the receiver. It never waits.
     ///
     /// # Errors
-    /// Hands the value back if the receiver has been dropped.
+    /// Hands the value back if the receiver has been closed or dropped.
     ///
     /// ```
     /// use segchan::{SendError, oneshot};
@@ -57,12 +58,12 @@ impl<T> Sender<T> {
         self.writer.send(value).map(SendError).map_or(Ok(()), Err)
     }
 
-    /// Whether the receiver has been dropped.
+    /// Whether the receiver has been closed or dropped.
     pub fn is_closed(&self) -> bool {
         self.writer.is_closed()
     }
 
-    /// Waits until the receiver is dropped, so that work nobody wants can be abandoned.
+    /// Waits until the receiver is closed or dropped, so that work nobody wants can be abandoned.
     ///
     /// # Cancel safety
     /// Dropping the future has no effect on the channel.
@@ -84,7 +85,8 @@ impl<T> Sender<T> {
 
 /// The receiving end of a [`channel`], and a future of its value.
 ///
-/// The future fails if the sender is dropped unused, or if the value has been received already.
+/// The future fails if the sender is dropped unused, if the receiver was [closed](Self::close) first, or if the
+/// value has been received already.
 ///
 /// # Cancel safety
 /// Awaiting `&mut receiver` is cancel safe: the value stays in the channel until a poll returns it.
@@ -106,7 +108,8 @@ impl<T> Receiver<T> {
     /// Parks the thread until the value arrives.
     ///
     /// # Errors
-    /// Fails if the sender is dropped unused, or if the value has been received already.
+    /// Fails if the sender is dropped unused, if the receiver was closed first, or if the value has been received
+    /// already.
     #[doc(alias = "blocking_recv", alias = "recv")]
     pub fn take(mut self) -> Result<T, RecvError> {
         let outcome = block_on(Pin::new(&mut self.reader), Deadline::Never);
@@ -145,6 +148,48 @@ impl<T> Receiver<T> {
             Poll::Ready(value) => value.ok_or(TryRecvError::Closed),
             Poll::Pending => Err(TryRecvError::Empty),
         }
+    }
+
+    /// Refuses a later send, and keeps a value that has been sent already. Receiving no longer waits: it gets
+    /// that value, or fails. So a value is either handed back to the sender or can be received, never lost.
+    ///
+    /// ```
+    /// use segchan::{SendError, TryRecvError, oneshot};
+    ///
+    /// let (reply, mut answer) = oneshot::channel();
+    /// answer.close();
+    /// assert_eq!(answer.try_recv(), Err(TryRecvError::Closed));
+    /// assert_eq!(reply.send(1), Err(SendError(1)));
+    ///
+    /// let (reply, mut answer) = oneshot::channel();
+    /// reply.send(2).unwrap();
+    /// answer.close();
+    /// assert_eq!(answer.try_recv(), Ok(2));
+    /// ```
+    pub fn close(&mut self) {
+        self.reader.close();
+    }
+}
+
+impl<T> SelectSource for &mut Receiver<T> {
+    type Output = Result<T, RecvError>;
+}
+
+impl<T> ExclusiveSource for &mut Receiver<T> {
+    type Output = Result<T, RecvError>;
+
+    fn wait_queue(&self) -> Option<&WaitQueue> {
+        self.reader.select_queue()
+    }
+
+    #[inline]
+    fn is_ready(&self) -> bool {
+        self.reader.is_ready()
+    }
+
+    #[inline]
+    fn receive(self) -> Self::Output {
+        self.try_recv().map_err(|_| RecvError)
     }
 }
 

@@ -3,7 +3,7 @@
 //! ```text
 //!            receiver stores a waker
 //!      0  ──────────────────────────→  WAITING      either ─ the sender ends ──→ + DONE (+ SENT)
-//!         ←──────────────────────────               either ─ the receiver goes → + CLOSED
+//!         ←──────────────────────────               either ─ the receiver closes → + CLOSED
 //!            receiver takes it back
 //! ```
 //!
@@ -16,7 +16,11 @@
 //! | `DONE`    | the receiver's         | the sender's, to wake   |
 //! | `CLOSED`  | the sender's, returned | the receiver's, to drop |
 //!
-//! While the word is 0 the waker's cell is the receiver's to write.
+//! A sender that finds `CLOSED` sets nothing, so `SENT` always means that the value is the receiver's. While the
+//! word is 0 the waker's cell is the receiver's to write.
+//!
+//! A select does not use that cell. It waits in the queue of watchers, and sets `SELECTED` to have the sender
+//! notify that queue. The bit stays until the receiver next needs the word to be 0.
 //!
 //! Each end sets its `LEFT` bit when it has finished with the allocation, and the second to leave
 //! frees it. A sender with no cell to empty leaves in the same step that sets `DONE`, and an end
@@ -24,8 +28,8 @@
 //! it is there before it is awaited, and three if not.
 //!
 //! Sending and receiving are lock-free: a step fails only because the other end made one. Wakers
-//! and destructors run when the word is consistent and nothing is held. Only `closed` can wait for
-//! another thread, as it joins or leaves the queue of watchers.
+//! and destructors run when the word is consistent and nothing is held. Only `closed` and a select can wait for
+//! another thread, as they join or leave the queue of watchers.
 
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr::NonNull;
@@ -43,16 +47,18 @@ const WAITING: u8 = 1;
 const DONE: u8 = 2;
 /// Set with `DONE` if the value was written.
 const SENT: u8 = 4;
-/// The receiver has been dropped.
+/// The receiver has been closed or dropped.
 const CLOSED: u8 = 8;
 const SENDER_LEFT: u8 = 16;
 const RECEIVER_LEFT: u8 = 32;
+/// A select may be waiting among the watchers.
+const SELECTED: u8 = 64;
 
 struct Slot<T> {
     state: AtomicU8,
     value: UnsafeCell<MaybeUninit<T>>,
     waker: UnsafeCell<MaybeUninit<Waker>>,
-    /// Those who wait for `CLOSED`. They share the sender, so there may be several.
+    /// Those who wait for `CLOSED`, who share the sender, and a select that waits for `DONE`.
     watchers: WaitQueue,
 }
 
@@ -117,7 +123,7 @@ pub(super) fn new<T>() -> (Writer<T>, Reader<T>) {
 pub(super) struct Writer<T>(ManuallyDrop<Hold<T, SENDER_LEFT>>);
 
 impl<T> Writer<T> {
-    /// Returns the value if the receiver has gone.
+    /// Returns the value if the receiver has closed.
     #[inline]
     pub(super) fn send(self, value: T) -> Option<T> {
         let mut this = ManuallyDrop::new(self);
@@ -132,10 +138,13 @@ impl<T> Writer<T> {
     /// This is the last use of `self`, and `outcome` has `SENT` only if the value is written.
     #[inline]
     unsafe fn finish(&mut self, outcome: u8) -> Option<T> {
-        let end = |state| Some(state | outcome | if state == 0 { SENDER_LEFT } else { 0 });
-        // Release: publishes the value to the load in `Reader::try_take` or the `fetch_or` in its
-        // `drop`. Acquire: pairs with the exchange that set `WAITING`.
-        let (Ok(before) | Err(before)) = self.0.slot().state.fetch_update(AcqRel, Relaxed, end);
+        let end = |state| match state {
+            0 => Some(outcome | SENDER_LEFT),
+            _ => (state & CLOSED == 0).then_some(state | outcome),
+        };
+        // SeqCst: the notifier's half of the handshake with `Reader::is_ready`. It also publishes the value to
+        // `Reader::try_take` or `Reader::close`, and acquires the waker from the exchange that set `WAITING`.
+        let (Ok(before) | Err(before)) = self.0.slot().state.fetch_update(SeqCst, Relaxed, end);
         if before == 0 {
             return None;
         }
@@ -146,16 +155,21 @@ impl<T> Writer<T> {
             return (outcome & SENT != 0).then(|| unsafe { take(&hold.slot().value) });
         }
         // SAFETY: `DONE` came first and found `WAITING`.
-        let waker = unsafe { take(&hold.slot().waker) };
+        let waker = (before & WAITING != 0).then(|| unsafe { take(&hold.slot().waker) });
+        if before & SELECTED != 0 {
+            hold.slot().watchers.notify_all();
+        }
         // Leaving before waking spares the receiver a read-modify-write.
         drop(hold);
-        waker.wake();
+        if let Some(waker) = waker {
+            waker.wake();
+        }
         None
     }
 
     #[inline]
     pub(super) fn is_closed(&self) -> bool {
-        // SeqCst: a watcher's half of the waiter queue's handshake with `Reader::drop`.
+        // SeqCst: a watcher's half of the waiter queue's handshake with `Reader::close`.
         self.0.slot().state.load(SeqCst) & CLOSED != 0
     }
 
@@ -184,13 +198,48 @@ impl<T> Reader<T> {
         };
         // Acquire: pairs with the update in `Writer::finish`.
         let state = hold.slot().state.load(Acquire);
-        if state & DONE == 0 {
+        if state & (DONE | CLOSED) == 0 {
             return Poll::Pending;
         }
-        // SAFETY: `DONE` came first, and giving up the hold makes this the only taking.
+        // SAFETY: `SENT` says that `DONE` came first, and giving up the hold makes this the only taking.
         let value = (state & SENT != 0).then(|| unsafe { take(&hold.slot().value) });
         self.0 = None;
         Poll::Ready(value)
+    }
+
+    /// Whether [`try_take`](Self::try_take) would be ready.
+    #[inline]
+    pub(super) fn is_ready(&self) -> bool {
+        // SeqCst: a select's half of the waiter queue's handshake with `Writer::finish`.
+        (self.slot()).is_none_or(|slot| slot.state.load(SeqCst) & (DONE | CLOSED) != 0)
+    }
+
+    /// The queue that the sender notifies when it ends, unless it has ended already.
+    pub(super) fn select_queue(&self) -> Option<&WaitQueue> {
+        let slot = self.slot()?;
+        // Relaxed: only this end changes the bit. The update in `Writer::finish` either sees it, or comes before
+        // it and so is seen by the next `is_ready`.
+        if slot.state.load(Relaxed) & SELECTED == 0 {
+            slot.state.fetch_or(SELECTED, Relaxed);
+        }
+        Some(&slot.watchers)
+    }
+
+    /// Refuses a later send. Returns whether a value is waiting to be taken.
+    #[inline]
+    pub(super) fn close(&mut self) -> bool {
+        let Some(slot) = self.slot() else {
+            return false;
+        };
+        // SeqCst: the notifier's half of the handshake with `Writer::is_closed`. It also acquires
+        // the value from `Writer::finish`.
+        let before = slot.state.fetch_or(CLOSED, SeqCst);
+        if before & (DONE | CLOSED) == 0 {
+            // SAFETY: `CLOSED` came first, and just now, so a stored waker is the receiver's.
+            let _waker = (before & WAITING != 0).then(|| unsafe { take(&slot.waker) });
+            slot.watchers.notify_all();
+        }
+        before & SENT != 0
     }
 
     /// Arranges for `waker` to be woken when the sender ends, unless it has ended already.
@@ -238,16 +287,16 @@ impl<T> Reader<T> {
         }
     }
 
-    /// Takes back the stored waker, if there is one and the sender has not claimed it.
+    /// Takes back the stored waker, and clears `SELECTED`, unless either end has decided the outcome.
     #[inline]
     pub(super) fn withdraw(&mut self) {
         let Some(Slot { state, waker, .. }) = self.slot() else {
             return;
         };
-        // Relaxed: the sender has not touched a waker that this exchange wins back.
-        if state.load(Relaxed) == WAITING
-            && state.compare_exchange(WAITING, 0, Relaxed, Relaxed).is_ok()
-        {
+        let clear = |state| (state != 0 && state & (DONE | CLOSED) == 0).then_some(0);
+        // Relaxed: the sender has not touched a waker that this update wins back.
+        let before = state.fetch_update(Relaxed, Relaxed, clear);
+        if before.is_ok_and(|before| before & WAITING != 0) {
             // SAFETY: the word is 0 again, so the cell is the receiver's.
             drop(unsafe { take(waker) });
         }
@@ -272,17 +321,7 @@ impl<T> Reader<T> {
 impl<T> Drop for Reader<T> {
     #[inline]
     fn drop(&mut self) {
-        let Some(slot) = self.slot() else {
-            return;
-        };
-        // SeqCst: the notifier's half of the handshake with `Writer::is_closed`. It also acquires
-        // the value from `Writer::finish`.
-        let before = slot.state.fetch_or(CLOSED, SeqCst);
-        if before & DONE == 0 {
-            // SAFETY: `CLOSED` came first, so a stored waker is the receiver's.
-            let _waker = (before & WAITING != 0).then(|| unsafe { take(&slot.waker) });
-            slot.watchers.notify_all();
-        } else if before & SENT != 0 {
+        if let (true, Some(slot)) = (self.close(), self.slot()) {
             // SAFETY: `DONE` came first, and `try_take` has not taken the value, or it would
             // have left.
             drop(unsafe { take(&slot.value) });

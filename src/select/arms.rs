@@ -77,6 +77,87 @@ impl<T> Arm for RecvArm<'_, T> {
     }
 }
 
+/// Receives one value, and switches itself off if it finds the channel finished.
+pub(super) struct RecvOpenArm<'a, T> {
+    arm: RecvArm<'a, T>,
+    is_off: Cell<bool>,
+}
+
+impl<'a, T> RecvOpenArm<'a, T> {
+    #[inline]
+    pub(super) fn new(receiver: &'a Receiver<T>) -> Self {
+        Self {
+            arm: RecvArm::new(Some(receiver)),
+            is_off: Cell::new(false),
+        }
+    }
+
+    #[inline]
+    fn if_on(&self) -> Option<&RecvArm<'a, T>> {
+        (!self.is_off.get()).then_some(&self.arm)
+    }
+}
+
+impl<T> Outcome for RecvOpenArm<'_, T> {
+    type Output = T;
+
+    #[inline]
+    fn outcome(&mut self) -> T {
+        self.arm.outcome().expect("the arm wins only with a value")
+    }
+}
+
+impl<T> Arm for RecvOpenArm<'_, T> {
+    #[inline]
+    fn attempt(&self, may_block: bool) -> bool {
+        self.if_on().is_some_and(|arm| arm.attempt(may_block)) && {
+            // SAFETY: the arm is not registered.
+            let has_value = unsafe { self.arm.slot.with(|value| value.is_some()) };
+            self.is_off.set(!has_value);
+            has_value
+        }
+    }
+
+    fn would_block(&self) -> bool {
+        self.if_on().is_some_and(Arm::would_block)
+    }
+
+    fn target(&self, is_thread: bool) -> Option<Target<'_>> {
+        self.if_on()?.target(is_thread)
+    }
+
+    fn is_ready(&self) -> bool {
+        self.if_on().is_some_and(Arm::is_ready)
+    }
+
+    fn is_off(&self) -> bool {
+        self.is_off.get()
+    }
+}
+
+/// Wins when every other arm is off.
+pub(super) struct FallbackArm;
+
+impl Outcome for FallbackArm {
+    type Output = ();
+
+    fn outcome(&mut self) {}
+}
+
+impl Arm for FallbackArm {
+    fn attempt(&self, _: bool) -> bool {
+        false
+    }
+
+    fn is_off(&self) -> bool {
+        true
+    }
+
+    fn is_fallback(&self) -> bool {
+        true
+    }
+}
+
 /// What the two kinds of send arm share: the channel, and the arm's claim on room in it.
 struct Sending<'a, T> {
     channel: Option<&'a Channel<T>>,
@@ -203,6 +284,10 @@ impl<T> Arm for SendArm<'_, T> {
 
     fn is_ready(&self) -> bool {
         self.sending.is_ready(false)
+    }
+
+    fn is_off(&self) -> bool {
+        self.sending.channel.is_none()
     }
 
     fn overtaken(&self) {

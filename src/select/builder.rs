@@ -10,11 +10,11 @@ use smallbox::smallbox;
 use smallvec::SmallVec;
 
 use super::arm_buffer::{ArmBuffer, Inline};
-use super::arms::SendArm;
+use super::arms::{FallbackArm, RecvOpenArm, SendArm};
 use super::engine::{Arm, Arms, INLINE_ARMS, SelectOp, select_blocking, try_select};
 use super::order::Order;
 use super::registration::Target;
-use super::source::{Outcome, Source};
+use super::source::{Outcome, SelectSource};
 use crate::channel::{Receiver, Sender};
 use crate::error::{RecvError, SendError};
 use crate::tuning::Budget;
@@ -24,8 +24,9 @@ use crate::wait::{Deadline, Operation, WaitContext};
 ///
 /// Each arm comes with a closure, and the winner's makes the result. Park a thread with
 /// [`wait`](Self::wait) and its timed forms, or suspend a task with `.await`. Any mix of channels will
-/// do, capacity 0 included. An arm on a closed channel is ready, with an error. With no live arm, a
-/// select waits out its limit, or for ever.
+/// do, capacity 0 included, and [`on`](Self::on) takes the other kinds of receiver. An arm on a closed
+/// channel is ready, with an error, unless it comes from [`recv_open`](Self::recv_open). With every arm off,
+/// [`finished`](Self::finished) wins; without that, a select waits out its limit, or for ever.
 ///
 /// A thread keeps the room for arms from one select to the next. After its first, up to four arms need no
 /// allocation, unless a closure and its message together exceed about six words, or the thread has
@@ -81,16 +82,90 @@ impl<'a, R> Select<'a, R> {
     /// Adds an arm that receives from `rx`.
     #[inline]
     pub fn recv<T: Send>(
-        mut self,
+        self,
         rx: &'a Receiver<T>,
         then: impl FnOnce(Result<T, RecvError>) -> R + Send + 'a,
     ) -> Self {
-        self.cases.push(|| {
-            smallbox!(RecvCase {
-                arm: rx.into_arm(),
-                then: Some(then)
-            })
-        });
+        self.on(rx, then)
+    }
+
+    /// Adds an arm that receives from any kind of [source](SelectSource). If it loses, it takes nothing.
+    ///
+    /// ```
+    /// use segchan::{BlockingQueue, Select, oneshot};
+    ///
+    /// let jobs = BlockingQueue::<u32>::new(8);
+    /// let (stop, mut stopped) = oneshot::channel();
+    /// std::thread::spawn(move || stop.send("shutting down"));
+    ///
+    /// let event = Select::new()
+    ///     .on(&jobs, |job| format!("job {job:?}"))
+    ///     .on(&mut stopped, |reason| reason.unwrap().to_owned())
+    ///     .wait();
+    /// assert_eq!(event, "shutting down");
+    /// ```
+    #[inline]
+    pub fn on<S: SelectSource + Send + 'a>(
+        self,
+        source: S,
+        then: impl FnOnce(S::Output) -> R + Send + 'a,
+    ) -> Self {
+        // SAFETY: the source is `Send`, which is what `IntoArm` asks for.
+        unsafe { self.with_arm(S::into_arm(Some(source)), then) }
+    }
+
+    /// Adds an arm that receives from `rx`, and is off once that is closed and drained. So a channel that has
+    /// finished does not win every select and starve the others.
+    ///
+    /// ```
+    /// use segchan::Select;
+    ///
+    /// let ((control_tx, control), (data_tx, data)) = (segchan::bounded(1), segchan::unbounded());
+    /// control_tx.put(100).unwrap();
+    /// (1..=3).for_each(|n| data_tx.put(n).unwrap());
+    /// drop((control_tx, data_tx));
+    ///
+    /// let next = || {
+    ///     let select = Select::new().biased().recv_open(&control, Some).recv_open(&data, Some);
+    ///     select.finished(|| None).wait()
+    /// };
+    /// assert_eq!(Vec::from_iter(std::iter::from_fn(next)), [100, 1, 2, 3]);
+    /// ```
+    #[inline]
+    pub fn recv_open<T: Send>(
+        self,
+        rx: &'a Receiver<T>,
+        then: impl FnOnce(T) -> R + Send + 'a,
+    ) -> Self {
+        // SAFETY: the arm holds a channel of `T` and a `T`, which is `Send`.
+        unsafe { self.with_arm(RecvOpenArm::new(rx), then) }
+    }
+
+    /// Adds the arm that wins when every other arm is off, or there is none. An arm is off if it comes from
+    /// [`recv_open`](Self::recv_open) and its channel is finished, or from [`send`](Self::send) and has no value.
+    /// Of several such arms, the first wins.
+    ///
+    /// ```
+    /// let (tx, rx) = segchan::unbounded::<u32>();
+    /// std::thread::spawn(move || drop(tx));
+    /// assert_eq!(segchan::Select::new().recv_open(&rx, Some).finished(|| None).wait(), None);
+    /// ```
+    #[inline]
+    pub fn finished(self, then: impl FnOnce() -> R + Send + 'a) -> Self {
+        // SAFETY: the arm holds nothing.
+        unsafe { self.with_arm(FallbackArm, |()| then()) }
+    }
+
+    /// # Safety
+    /// The arm may be sent to another thread.
+    #[inline]
+    unsafe fn with_arm<A: Outcome + 'a>(
+        mut self,
+        arm: A,
+        then: impl FnOnce(A::Output) -> R + Send + 'a,
+    ) -> Self {
+        let then = Some(then);
+        self.cases.push(|| smallbox!(RecvCase { arm, then }));
         self
     }
 
@@ -245,6 +320,9 @@ struct RecvCase<A, F> {
     then: Option<F>,
 }
 
+// SAFETY: only `with_arm` makes one, and its caller vouches for the arm.
+unsafe impl<A, F: Send> Send for RecvCase<A, F> {}
+
 /// The arm owns the value while the select lives, because a forgotten future's entry must not point at
 /// borrowed data.
 struct SendCase<'a, T, F> {
@@ -282,6 +360,14 @@ macro_rules! case {
 
             fn is_ready(&self) -> bool {
                 self.arm.is_ready()
+            }
+
+            fn is_off(&self) -> bool {
+                self.arm.is_off()
+            }
+
+            fn is_fallback(&self) -> bool {
+                self.arm.is_fallback()
             }
 
             fn overtaken(&self) {

@@ -55,6 +55,17 @@ pub(crate) trait Arm {
         None
     }
 
+    /// Whether the arm takes no part in the select, as far as its last try has shown. Only the arms of a
+    /// [`Select`](super::Select) need to say so.
+    fn is_off(&self) -> bool {
+        false
+    }
+
+    /// Whether the arm wins when every arm is off, itself included.
+    fn is_fallback(&self) -> bool {
+        false
+    }
+
     /// The try after a wake-up has failed.
     fn overtaken(&self) {}
 
@@ -108,7 +119,14 @@ pub(crate) fn rounds(arms: usize) -> Range<usize> {
 
 #[inline]
 fn try_each<E: Deref<Target: Arm>>(arms: &[E], order: Order) -> Option<usize> {
-    find_in_order(arms.len(), order, |index| arms[index].attempt(true))
+    find_in_order(arms.len(), order, |index| arms[index].attempt(true)).or_else(|| fallback(arms))
+}
+
+/// The arm that wins because every arm is off.
+#[inline]
+fn fallback<E: Deref<Target: Arm>>(arms: &[E]) -> Option<usize> {
+    let all_are_off = arms.iter().all(|arm| arm.is_off());
+    all_are_off.then(|| arms.iter().position(|arm| arm.is_fallback()))?
 }
 
 /// The arms of a select: a borrowed slice, or a collection that the select owns.
@@ -184,9 +202,11 @@ impl<A: Arms> SelectOp<A> {
                 return Some(index);
             }
         }
-        find_in_order(self.arms.entries().len(), self.order, |index| {
+        let arms = self.arms.entries();
+        find_in_order(arms.len(), self.order, |index| {
             self.try_arm(index, is_thread)
         })
+        .or_else(|| fallback(arms))
     }
 
     fn try_arm(&self, index: usize, is_thread: bool) -> bool {

@@ -7,13 +7,14 @@
 
 use std::time::Duration;
 
-use super::arms::{RecvArm, ReserveArm};
+use super::arms::ReserveArm;
+pub use super::coercion::Coerce;
 use super::engine::{Arm, select_blocking, try_select};
 pub use super::order::Order;
-use super::source::Outcome;
+use super::source::{Outcome, SelectSource};
 use crate::channel::OwnedPermit;
 pub use crate::channel::{Receiver, Sender};
-use crate::error::{RecvError, SendError};
+use crate::error::SendError;
 use crate::wait::Deadline;
 
 /// How long a select may wait.
@@ -61,14 +62,17 @@ impl Winner {
     }
 }
 
-/// A `recv` arm.
-pub struct Recv<'a, T>(RecvArm<'a, T>);
+/// A `recv` arm on a channel.
+pub type Recv<'a, T> = RecvFrom<&'a Receiver<T>>;
 
-impl<'a, T> Recv<'a, T> {
-    /// Without a receiver, the arm is off.
+/// A `recv` arm.
+pub struct RecvFrom<S: SelectSource>(S::Arm);
+
+impl<S: SelectSource> RecvFrom<S> {
+    /// Without a source, the arm is off.
     #[inline]
-    pub fn new(receiver: Option<&'a Receiver<T>>) -> Self {
-        Self(RecvArm::new(receiver))
+    pub fn new(source: Option<S>) -> Self {
+        Self(S::into_arm(source))
     }
 
     /// Lends the arm to [`select`].
@@ -79,7 +83,7 @@ impl<'a, T> Recv<'a, T> {
 
     /// What the arm received, if it `won`.
     #[inline]
-    pub fn finish(&mut self, won: bool) -> Option<Result<T, RecvError>> {
+    pub fn finish(&mut self, won: bool) -> Option<S::Output> {
         won.then(|| self.0.outcome())
     }
 }

@@ -7,7 +7,7 @@
 //! match (&rx, &tx) {                      keeps the temporaries of the channel expressions alive
 //!     (a, b) => {
 //!         let (a, b) = {                  every arm is gone after this block, and its borrow with it
-//!             let (a, b) = (Recv::new(a), Reserve::new(b));
+//!             let (a, b) = (RecvFrom::new(a), Reserve::new(b));
 //!             let winner = select([a.entry(), b.entry()], order, limit);
 //!             (a.finish(winner.next_won()), b.finish(winner.next_won()))
 //!         };
@@ -19,14 +19,15 @@
 //! ```
 //!
 //! The bodies stand in no closure, loop or labelled block, so control flow in them means what it says.
-//! The handle and arm types come from a module that the caller names, which is how the macros of
-//! `compat::crossbeam_channel` share all this.
+//! The handle and arm types are the `native` ones, or come from a module that the caller names, which is how
+//! the macros of `compat::crossbeam_channel` share all this.
 
 /// Parks the thread until one of several channel operations can go ahead, and carries out that one.
 ///
 /// | Arm | Wins when | The pattern gets |
 /// |---|---|---|
 /// | `recv(rx) -> pattern => body` | there is a message, or the channel is closed and drained | `Result<T, RecvError>` |
+/// | `recv(&mut rx) -> pattern => body` | a oneshot, broadcast or watch receiver has a value or an error | its [`Output`](crate::SelectSource::Output) |
 /// | `send(tx, value) -> pattern => body` | there is room, or the channel is closed | `Result<(), SendError<T>>` |
 /// | `default => body` | no other arm is ready now | |
 /// | `default(limit) => body` | no other arm was ready within the `Duration` | |
@@ -35,6 +36,9 @@
 /// body, and `break`, `continue`, `return` and `?` work there as in a `match`. A body may move or
 /// replace the handles.
 ///
+/// - In `recv(rx)`, `rx` is a [`Receiver`](crate::Receiver) or a [`BlockingQueue`](crate::BlockingQueue), or a
+///   reference or smart pointer to one. The other [sources](crate::SelectSource) need `&mut` written in the arm:
+///   `recv(&mut *rx)` if `rx` is a reference. An arm that loses takes nothing from its source.
 /// - Among ready arms, each has the same chance. Begin with `biased;` to prefer the earlier ones.
 /// - `if condition` after a pattern is a *guard*. When it is false the arm is off, and its channel
 ///   expression is not evaluated. It cannot see the message. With every arm off, a select waits out
@@ -68,6 +72,18 @@
 /// }
 /// assert_eq!(sum, 6);
 /// # Ok::<(), segchan::RecvError>(())
+/// ```
+///
+/// A reply, or else a job from a pool's queue:
+///
+/// ```
+/// let jobs = segchan::BlockingQueue::<u32>::unbounded();
+/// let (reply, mut answer) = segchan::oneshot::channel();
+/// std::thread::spawn(move || reply.send(42));
+/// segchan::select! {
+///     recv(jobs) -> job => panic!("nobody sent {job:?}"),
+///     recv(&mut answer) -> answer => assert_eq!(answer, Ok(42)),
+/// }
 /// ```
 ///
 /// A relay with a backlog of its own. Guards switch its arms off, and a message leaves the backlog only
@@ -107,7 +123,7 @@
 #[macro_export]
 macro_rules! select {
     ($($arms:tt)*) => {
-        $crate::__select!(@start [$crate::__expansion] Fair $($arms)*)
+        $crate::__select!(@start native Fair $($arms)*)
     };
 }
 
@@ -126,29 +142,42 @@ macro_rules! __select {
     };
 
     // Each kind of arm has two rules: for a body that a comma or the end follows, and for a bare block.
+    // An arm's handle is a reference to what it names, unless that is `&mut` already.
+    (@parse $setup:tt [$($arms:tt)*] $default:tt
+        recv(&mut $($rx:tt)+) -> $result:pat $(if $guard:expr)? => $body:expr $(, $($rest:tt)*)?
+    ) => {
+        $crate::__select!(@parse $setup
+            [$($arms)* (arm Receiver Recv (&mut $($rx)+), [$($guard)?] [] $result, $body)] $default $($($rest)*)?)
+    };
+    (@parse $setup:tt [$($arms:tt)*] $default:tt
+        recv(&mut $($rx:tt)+) -> $result:pat $(if $guard:expr)? => $body:block $($rest:tt)*
+    ) => {
+        $crate::__select!(@parse $setup
+            [$($arms)* (arm Receiver Recv (&mut $($rx)+), [$($guard)?] [] $result, $body)] $default $($rest)*)
+    };
     (@parse $setup:tt [$($arms:tt)*] $default:tt
         recv($rx:expr $(,)?) -> $result:pat $(if $guard:expr)? => $body:expr $(, $($rest:tt)*)?
     ) => {
         $crate::__select!(@parse $setup
-            [$($arms)* (arm Receiver Recv $rx, [$($guard)?] [] $result, $body)] $default $($($rest)*)?)
+            [$($arms)* (arm Receiver Recv (&$rx), [$($guard)?] [] $result, $body)] $default $($($rest)*)?)
     };
     (@parse $setup:tt [$($arms:tt)*] $default:tt
         recv($rx:expr $(,)?) -> $result:pat $(if $guard:expr)? => $body:block $($rest:tt)*
     ) => {
         $crate::__select!(@parse $setup
-            [$($arms)* (arm Receiver Recv $rx, [$($guard)?] [] $result, $body)] $default $($rest)*)
+            [$($arms)* (arm Receiver Recv (&$rx), [$($guard)?] [] $result, $body)] $default $($rest)*)
     };
     (@parse $setup:tt [$($arms:tt)*] $default:tt
         send($tx:expr, $value:expr $(,)?) -> $result:pat $(if $guard:expr)? => $body:expr $(, $($rest:tt)*)?
     ) => {
         $crate::__select!(@parse $setup
-            [$($arms)* (arm Sender Reserve $tx, [$($guard)?] [$value] $result, $body)] $default $($($rest)*)?)
+            [$($arms)* (arm Sender Reserve (&$tx), [$($guard)?] [$value] $result, $body)] $default $($($rest)*)?)
     };
     (@parse $setup:tt [$($arms:tt)*] $default:tt
         send($tx:expr, $value:expr $(,)?) -> $result:pat $(if $guard:expr)? => $body:block $($rest:tt)*
     ) => {
         $crate::__select!(@parse $setup
-            [$($arms)* (arm Sender Reserve $tx, [$($guard)?] [$value] $result, $body)] $default $($rest)*)
+            [$($arms)* (arm Sender Reserve (&$tx), [$($guard)?] [$value] $result, $body)] $default $($rest)*)
     };
     (@parse $setup:tt $arms:tt []
         default $(($($limit:expr $(,)?)?))? => $body:expr $(, $($rest:tt)*)?
@@ -163,7 +192,7 @@ macro_rules! __select {
 
     // Every arm has been read.
     (@parse ($api:tt $order:ident)
-        [$(($arm:ident $handle:ident $kind:ident $channel:expr, $guard:tt [$($value:expr)?] $result:pat, $body:expr))*]
+        [$(($arm:ident $handle:ident $kind:ident $channel:tt, $guard:tt [$($value:expr)?] $result:pat, $body:expr))*]
         [$($limit:tt $default:expr)?]
     ) => {{
         $($crate::__select!(@guard $arm $guard);)*
@@ -202,18 +231,25 @@ macro_rules! __select {
     (@limit [$limit:expr]) => { $crate::__expansion::Limit::After($limit) };
 
     // With braces, `Some` extends the life of a temporary handle to that of the variable.
-    (@borrow_if_on $arm:ident [] $channel:expr) => {};
-    (@borrow_if_on $arm:ident [$guard:expr] $channel:expr) => {
+    (@borrow_if_on $arm:ident [] $channel:tt) => {};
+    (@borrow_if_on $arm:ident [$guard:expr] ($channel:expr $(,)?)) => {
         let $arm = if $arm {
-            ::core::option::Option::Some { 0: &$channel }
+            ::core::option::Option::Some { 0: $channel }
         } else {
             ::core::option::Option::None
         };
     };
 
-    (@handle $arm:ident [] $channel:expr) => { ::core::option::Option::Some(&$channel) };
-    (@handle $arm:ident [$guard:expr] $channel:expr) => { $arm };
+    (@handle $arm:ident [] ($channel:expr $(,)?)) => { ::core::option::Option::Some($channel) };
+    (@handle $arm:ident [$guard:expr] ($channel:expr $(,)?)) => { $arm };
+    (@handle $arm:ident $guard:tt $arguments:tt) => { $crate::__select_error!(recv $arguments) };
 
+    (@new native Receiver $kind:ident $arm:ident) => {
+        $crate::__expansion::RecvFrom::new($arm.map(|handle| $crate::__expansion::Coerce::of(&handle).source(handle)))
+    };
+    (@new native $handle:ident $kind:ident $arm:ident) => {
+        $crate::__select!(@new [$crate::__expansion] $handle $kind $arm)
+    };
     // Naming the type lets references and smart pointers coerce to it.
     (@new [$($api:tt)*] $handle:ident $kind:ident $arm:ident) => {
         $($api)*::$kind::new($arm.map(|handle| -> &$($api)*::$handle<_> { handle }))

@@ -35,6 +35,7 @@ mod select;
 mod select_macro;
 #[cfg(all(target_arch = "x86_64", not(miri)))]
 mod select_repeats;
+mod select_sources;
 mod streams;
 mod stress;
 mod time;

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 use std::cell::{Cell, RefCell};
+use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -50,6 +51,43 @@ fn handles_may_be_behind_pointers_or_temporary() {
         select! { recv(spare.unwrap_or(&holding([3]))) -> n => n },
         Ok(3)
     );
+}
+
+#[test]
+fn a_channel_may_be_borrowed_mutably_or_be_behind_any_deref() {
+    fn through<T>(rx: impl Deref<Target: Deref<Target = Receiver<T>>>) -> Result<T, RecvError> {
+        select! { recv(rx) -> n => n }
+    }
+
+    let mut rx = holding(1..=7);
+    assert_eq!(select! { recv(&mut rx) -> n => n }, Ok(1));
+    assert_eq!(select! { recv(&mut rx,) -> n if true => { n } }, Ok(2));
+    assert_eq!(select! { recv(&mut rx as &Receiver<_>) -> n => n }, Ok(3));
+    assert_eq!(
+        select! { recv(&mut Arc::new(rx.clone())) -> n if true => n },
+        Ok(4)
+    );
+    assert_eq!(through(Arc::new(&rx)), Ok(5));
+    let erased: &dyn Deref<Target = Receiver<i32>> = &&rx;
+    assert_eq!(select! { recv(*erased) -> n => n }, Ok(6));
+    let borrowed = &mut rx;
+    assert_eq!(select! { recv(borrowed) -> n => n }, Ok(7));
+}
+
+#[test]
+fn an_arm_infers_that_a_handle_of_unknown_type_is_a_receiver() {
+    let by_value = |rx| select! { recv(rx) -> n => n.ok() };
+    assert_eq!(by_value(holding([1])), Some(1));
+
+    let mut later = None;
+    for expected in [None, Some(2)] {
+        let got = select! {
+            recv(later.as_ref().unwrap()) -> n if later.is_some() => n.ok(),
+            default => None,
+        };
+        assert_eq!(got, expected);
+        later = Some(holding([2]));
+    }
 }
 
 #[test]
