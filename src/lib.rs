@@ -24,6 +24,8 @@
 //! | a channel | [`bounded`], [`unbounded`], and their [`Sender`] and [`Receiver`] |
 //! | several channels at once | [`Select`] for threads and tasks, [`select!`] for threads |
 //! | one reply to one request | [`oneshot`] |
+//! | every message to every receiver | [`broadcast`] |
+//! | only the latest value | [`watch`] |
 //! | a thread pool's queue | [`BlockingQueue`] |
 //! | a queue that nobody waits on | [`queue`] |
 //!
@@ -87,6 +89,7 @@ mod sys;
 mod tuning;
 mod wait;
 
+pub mod broadcast;
 #[cfg(feature = "collections")]
 pub mod collections;
 #[cfg(feature = "compat")]
@@ -95,6 +98,7 @@ pub mod oneshot;
 pub mod queue;
 #[cfg(feature = "sync")]
 pub mod sync;
+pub mod watch;
 
 pub use blocking_queue::BlockingQueue;
 pub use channel::{

@@ -11,13 +11,14 @@
 //! | [`pace`] | when a side that has caught up with the other pauses |
 //! | [`budget`], `overtime` | when a task that is always ready yields to tokio |
 //! | [`starvation`] | when a waiter may no longer be overtaken |
-//! | [`sizing`] | how large segments are, and how many are kept |
+//! | [`sizing`], [`log_sizing`] | how large segments are, and how many are kept |
 //!
 //! Nothing here is needed for memory safety or for the order of messages. So shared state is held in std's
 //! atomics, relaxed, where a lost update is harmless and a model checker has nothing to explore.
 
 mod backoff;
 mod budget;
+mod log_sizing;
 #[cfg(all(feature = "tokio", not(segchan_loom)))]
 mod overtime;
 mod pace;
@@ -30,6 +31,7 @@ mod yielding;
 pub(crate) use backoff::pause;
 pub(crate) use backoff::{Backoff, spin_briefly};
 pub(crate) use budget::Budget;
+pub(crate) use log_sizing::{LightTraffic, LogSizing};
 pub(crate) use pace::Pace;
 pub(crate) use sizing::{MAX_CLAIM, Size, Sizing};
 #[cfg(any(feature = "sync", all(feature = "compat", feature = "tokio")))]

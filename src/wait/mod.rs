@@ -21,6 +21,7 @@
 //! An [`Operation`] gets a [`WaitContext`], which says how to wake its caller. A parked thread is woken
 //! through a [`Waker`](std::task::Waker) too, so nothing below the context tells threads from tasks.
 
+mod boxed;
 mod context;
 mod deadline;
 mod entry;
@@ -42,6 +43,7 @@ mod wakers;
 use std::pin::Pin;
 use std::task::Poll;
 
+pub(crate) use boxed::BoxedWaiter;
 pub(crate) use context::WaitContext;
 pub(crate) use deadline::Deadline;
 pub(crate) use entry::{Kind, Request, Selected, State, WaitEntry};

@@ -1,0 +1,205 @@
+//! The messages in order, and who subscribes to them. `&mut Log` shows that the channel's lock is held.
+//!
+//! ```text
+//!  start          tail - capacity                          tail
+//!    │                   │                                   │
+//!    [ . . . . . . . . ] [ m m m m m m m m ] [ m m m m m m m . ]     segments
+//!        ▲                     ▲                   ▲
+//!    Skip, lagging           Wait                Skip                subscribers' positions
+//! ```
+//!
+//! A message's *position* is the number of those before it. The log keeps no list of subscribers. Instead:
+//!
+//! **Each subscriber is counted in every [`Slot`] from its position, or from `tail - capacity` if that is later,
+//! up to the tail.**
+//!
+//! So a send looks at one old slot only, the one at `tail - capacity`. If a `Wait` subscriber is counted there,
+//! the channel is full. Otherwise the send evicts that message from the `Skip` subscribers, who learn of the gap
+//! from their own positions. And a segment whose last message nobody has yet to read is finished altogether.
+//!
+//! A subscriber that uses a slot outside the lock shares ownership of its segment, which keeps that from being
+//! freed or reused. An idle `Skip` subscriber owns none, so lagging costs no memory.
+
+use std::collections::VecDeque;
+use std::mem;
+
+use super::Slow;
+use super::slot::{MAX_SUBSCRIBERS, Slot};
+use crate::sys::Arc;
+use crate::tuning::{LightTraffic, LogSizing};
+
+/// The slots for a run of positions that begins at a multiple of its length.
+pub(super) struct Segment<T>(Box<[Slot<T>]>);
+
+impl<T> Segment<T> {
+    const SIZING: LogSizing = LogSizing::new(size_of::<Slot<T>>());
+    pub(super) const LEN: u64 = Self::SIZING.slots as u64;
+
+    /// The slot for a position that lies in this segment.
+    #[inline]
+    pub(super) fn slot(&self, position: u64) -> &Slot<T> {
+        &self.0[(position % Self::LEN) as usize]
+    }
+}
+
+pub(super) struct Log<T> {
+    tail: u64,
+    capacity: u64,
+    /// The subscribers of each kind.
+    waiters: u32,
+    skippers: u32,
+    /// The position of the first slot of the first segment.
+    start: u64,
+    segments: VecDeque<Arc<Segment<T>>>,
+    /// Finished segments, oldest first.
+    spares: VecDeque<Arc<Segment<T>>>,
+    traffic: LightTraffic,
+}
+
+impl<T> Log<T> {
+    pub(super) fn new(capacity: usize) -> Self {
+        Self {
+            tail: 0,
+            capacity: capacity as u64,
+            waiters: 0,
+            skippers: 0,
+            start: 0,
+            segments: VecDeque::new(),
+            spares: VecDeque::new(),
+            traffic: LightTraffic::default(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn tail(&self) -> u64 {
+        self.tail
+    }
+
+    /// The position of the oldest message that has not been evicted.
+    #[inline]
+    pub(super) fn head(&self) -> u64 {
+        self.tail.saturating_sub(self.capacity)
+    }
+
+    #[inline]
+    pub(super) fn subscribers(&self) -> usize {
+        (self.waiters + self.skippers) as usize
+    }
+
+    /// Whether a message fits once `reserved` others have been sent.
+    #[inline]
+    pub(super) fn has_room(&self, reserved: u64) -> bool {
+        let oldest = (self.tail + reserved).checked_sub(self.capacity);
+        self.waiters == 0
+            || reserved < self.capacity
+                && !(oldest.and_then(|oldest| self.slot(oldest)))
+                    .is_some_and(Slot::holds_senders_back)
+    }
+
+    /// Appends a message, for which there is room. Returns one that nobody can read any more: the message that
+    /// it evicted, or itself if there are no subscribers.
+    #[inline]
+    pub(super) fn push(&mut self, value: T) -> Option<T> {
+        if self.subscribers() == 0 {
+            return Some(value);
+        }
+        if self.tail % Segment::<T>::LEN == 0 {
+            self.add_segment();
+        }
+        let position = self.tail;
+        let slot = self.segment(position).slot(position);
+        // SAFETY: the lock is held, and the tail has not passed this slot since its segment was last unshared.
+        unsafe { slot.fill(value, self.waiters, self.skippers) };
+        self.tail += 1;
+        if self.skippers == 0 {
+            return None;
+        }
+        let oldest = self.slot(position.checked_sub(self.capacity)?)?;
+        // SAFETY: the lock is held.
+        unsafe { oldest.evict() }
+    }
+
+    /// Adds a subscriber at `position`, unless there are too many.
+    ///
+    /// # Safety
+    /// The position is the tail, or that of a subscriber of the same kind which does not move meanwhile.
+    pub(super) unsafe fn subscribe(&mut self, slow: Slow, position: u64) -> bool {
+        if self.waiters + self.skippers == MAX_SUBSCRIBERS {
+            return false;
+        }
+        *self.count_of(slow) += 1;
+        // SAFETY: the lock is held, and the other subscriber is counted in these slots.
+        (self.unread_from(position)).for_each(|slot| unsafe { slot.add(slow) });
+        true
+    }
+
+    /// Removes a subscriber. Returns the messages that nobody else can read, if they have destructors.
+    ///
+    /// # Safety
+    /// There is a subscriber of this kind at `position`, which never uses the log again.
+    pub(super) unsafe fn unsubscribe(&mut self, slow: Slow, position: u64) -> Vec<T> {
+        *self.count_of(slow) -= 1;
+        let unwanted = (self.unread_from(position))
+            // SAFETY: the lock is held, and the subscriber is counted in these slots.
+            .filter_map(|slot| unsafe { slot.remove(slow) })
+            .filter(|_| mem::needs_drop::<T>())
+            .collect();
+        self.trim();
+        unwanted
+    }
+
+    /// The segment of a message that some subscriber has yet to read.
+    #[inline]
+    pub(super) fn segment(&self, position: u64) -> &Arc<Segment<T>> {
+        &self.segments[((position - self.start) / Segment::<T>::LEN) as usize]
+    }
+
+    /// Retires the segments that every subscriber is done with.
+    pub(super) fn trim(&mut self) {
+        let len = Segment::<T>::LEN;
+        // SAFETY: the lock is held.
+        let is_unread = |slot: &Slot<T>| unsafe { slot.is_unread() };
+        while self.start + len <= self.tail && !is_unread(self.segments[0].slot(len - 1)) {
+            self.start += len;
+            let finished = self.segments.pop_front();
+            if self.spares.len() < Segment::<T>::SIZING.spares {
+                self.spares.extend(finished);
+            }
+        }
+        let in_use = self.segments.len().max(Segment::<T>::SIZING.spares);
+        if self.segments.capacity() > 4 * in_use {
+            self.segments.shrink_to(2 * in_use);
+        }
+    }
+
+    #[inline(never)]
+    fn add_segment(&mut self) {
+        self.trim();
+        if !self.traffic.keeps_spares(self.segments.len()) {
+            self.spares.truncate(1);
+        }
+        // A spare is still shared if a subscriber has yet to return from its last receive in it.
+        let spare = (self.spares.pop_front())
+            .and_then(|mut spare| Arc::get_mut(&mut spare).is_some().then_some(spare));
+        let slots = || (0..Segment::<T>::LEN).map(|_| Slot::new()).collect();
+        (self.segments).push_back(spare.unwrap_or_else(|| Arc::new(Segment(slots()))));
+    }
+
+    /// The slot of a message that has been sent, unless its segment has been retired.
+    #[inline]
+    fn slot(&self, position: u64) -> Option<&Slot<T>> {
+        (position >= self.start).then(|| self.segment(position).slot(position))
+    }
+
+    /// The slots in which a subscriber at `position` is counted.
+    fn unread_from(&self, position: u64) -> impl Iterator<Item = &Slot<T>> {
+        (position.max(self.head())..self.tail).map(|at| self.segment(at).slot(at))
+    }
+
+    fn count_of(&mut self, slow: Slow) -> &mut u32 {
+        match slow {
+            Slow::Wait => &mut self.waiters,
+            Slow::Skip => &mut self.skippers,
+        }
+    }
+}

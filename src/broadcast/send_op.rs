@@ -1,0 +1,173 @@
+//! A send that may wait, for threads and tasks.
+//!
+//! A running sender may take a slot ahead of one that was woken for it. A sender that is [starving](Starvation)
+//! takes a *grant*, which reserves the next free slot, and goes to the front of the queue.
+
+use std::pin::Pin;
+use std::task::Poll;
+
+use super::shared::Shared;
+use crate::error::{SendError, SendTimeoutError, TrySendError};
+use crate::tuning::{AdaptiveSpin, Starvation};
+use crate::wait::{Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
+
+/// The number of subscribers, or the refusal of a closed channel.
+type Sent = Result<usize, SendError<()>>;
+
+pub(super) struct SendOp<'a, T> {
+    send: TrySend<'a, T>,
+    /// Pinned with the whole. The value is not.
+    waiter: Waiter,
+}
+
+struct TrySend<'a, T> {
+    shared: &'a Shared<T>,
+    value: Option<T>,
+    starvation: Starvation,
+    /// The tail when the sender first linked its entry, or last lost a wake-up.
+    tail: Option<u64>,
+    has_grant: bool,
+}
+
+// SAFETY: nothing can be reached through `&SendOp`.
+unsafe impl<T> Sync for SendOp<'_, T> {}
+
+impl<'a, T> SendOp<'a, T> {
+    #[inline]
+    pub(super) fn new(shared: &'a Shared<T>, value: T) -> Self {
+        Self {
+            send: TrySend {
+                shared,
+                value: Some(value),
+                starvation: Starvation::default(),
+                tail: None,
+                has_grant: false,
+            },
+            waiter: Waiter::default(),
+        }
+    }
+
+    /// The result of the call, given that of the operation. A failure gets the value back.
+    #[inline]
+    pub(super) fn finish(self: Pin<&mut Self>, sent: Sent) -> Result<usize, SendError<T>> {
+        sent.map_err(|_| SendError(self.unsent()))
+    }
+
+    /// As [`finish`](Self::finish), where `None` means that the time ran out.
+    #[inline]
+    pub(super) fn finish_timed(
+        self: Pin<&mut Self>,
+        sent: Option<Sent>,
+    ) -> Result<usize, SendTimeoutError<T>> {
+        match sent {
+            Some(sent) => Ok(self.finish(sent)?),
+            None => Err(SendTimeoutError::Timeout(self.unsent())),
+        }
+    }
+
+    fn unsent(self: Pin<&mut Self>) -> T {
+        // SAFETY: the waiter is not moved.
+        let value = unsafe { self.get_unchecked_mut() }.send.value.take();
+        value.expect("a send that failed still has its value")
+    }
+
+    /// Everything after a failed first try.
+    #[inline(never)]
+    fn wait(&mut self, cx: WaitContext<'_>) -> Poll<Sent> {
+        let queue = &self.send.shared.waiting_senders;
+        // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
+        unsafe { self.waiter.wait(queue, &mut self.send, cx) }
+    }
+
+    #[inline(never)]
+    fn cancel(&mut self) {
+        let shared = self.send.shared;
+        // The grant goes back even if a waker panics.
+        let _grant = scopeguard::guard(&mut self.send.has_grant, |has_grant| {
+            if std::mem::take(has_grant) {
+                shared.cancel_grant();
+            }
+        });
+        // SAFETY: `wait` names the same queue.
+        unsafe { self.waiter.cancel(&shared.waiting_senders) };
+    }
+}
+
+impl<T> Operation for SendOp<'_, T> {
+    type Output = Sent;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Sent> {
+        // SAFETY: the waiter is not moved.
+        let this = unsafe { self.get_unchecked_mut() };
+        if !this.waiter.is_waiting() {
+            if let Some(sent) = this.send.try_send() {
+                return Poll::Ready(sent);
+            }
+        }
+        this.wait(cx)
+    }
+
+    fn give_up(self: Pin<&mut Self>) -> Option<Sent> {
+        // SAFETY: the waiter is not moved.
+        let this = unsafe { self.get_unchecked_mut() };
+        let sent = this.send.try_send();
+        this.cancel();
+        sent
+    }
+}
+
+impl<T> Drop for SendOp<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        // A grant outlasts the wait only on a closed channel, where it bars nobody.
+        if self.waiter.is_waiting() {
+            self.cancel();
+        }
+    }
+}
+
+impl<T> TrySend<'_, T> {
+    #[inline]
+    fn try_send(&mut self) -> Option<Sent> {
+        match self.shared.offer(&mut self.value, &mut self.has_grant) {
+            Ok(subscribers) => Some(Ok(subscribers)),
+            Err(TrySendError::Closed(())) => Some(Err(SendError(()))),
+            Err(TrySendError::Full(())) => None,
+        }
+    }
+}
+
+impl<T> TryOp for TrySend<'_, T> {
+    type Output = Sent;
+
+    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Sent> {
+        self.try_send()
+    }
+
+    fn request(&mut self) -> Request {
+        self.tail = self.tail.or_else(|| Some(self.progress()));
+        Request {
+            urgent: self.has_grant,
+            ..Request::new(Kind::Consume)
+        }
+    }
+
+    fn spin(&self) -> Option<&AdaptiveSpin> {
+        Some(self.shared.waiting_senders.spin())
+    }
+
+    fn overtaken(&mut self) {
+        let tail = self.progress();
+        let sent = tail - self.tail.replace(tail).unwrap_or(tail);
+        self.starvation.lose(sent.try_into().unwrap_or(u32::MAX));
+        if self.starvation.is_starving() && !self.has_grant {
+            self.shared.take_grant();
+            self.has_grant = true;
+        }
+    }
+
+    fn progress(&self) -> u64 {
+        self.shared.tail().0
+    }
+}

@@ -1,0 +1,164 @@
+//! What the handles of a broadcast share, and whom each change wakes.
+//!
+//! | Change | Wakes |
+//! |---|---|
+//! | a send | every waiting subscriber |
+//! | the last `Wait` subscriber to need a message reads it | one sender |
+//! | a `Wait` subscriber leaves | every sender |
+//! | a starving sender gives up its grant, or uses it and leaves room | one sender |
+//! | closing | everyone |
+//! | a `Skip` subscriber reads or leaves; a subscriber joins | nobody |
+//!
+//! A send takes effect when it stores the tail. It wakes only those who were waiting by then, since their queue is
+//! emptied in one step before the first waker runs. So subscribers that wait again at once cannot prolong it.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use super::log::Log;
+use crate::cache::Padded;
+use crate::error::TrySendError;
+use crate::sys::atomic::AtomicU64;
+use crate::sys::atomic::Ordering::SeqCst;
+use crate::tuning::Backoff;
+use crate::wait::{Lock, WaitQueue};
+
+/// The low bit of the published tail.
+const CLOSED: u64 = 1;
+
+/// The fields that every receive reads come first, apart from those that every send writes.
+#[repr(C)]
+pub(super) struct Shared<T> {
+    pub(super) capacity: usize,
+    pub(super) waiting_senders: WaitQueue,
+    pub(super) waiting_subscribers: WaitQueue,
+    /// The log's tail, doubled, and [`CLOSED`]. It is written under the lock, and read without.
+    published: Padded<AtomicU64>,
+    state: Lock<State<T>>,
+}
+
+struct State<T> {
+    is_closed: bool,
+    /// The free slots that are reserved for starving senders.
+    grants: u64,
+    log: Log<T>,
+    senders: usize,
+}
+
+// No code that can panic runs while the state is being changed.
+impl<T> UnwindSafe for Shared<T> {}
+impl<T> RefUnwindSafe for Shared<T> {}
+
+impl<T> Shared<T> {
+    /// A channel with one sender.
+    pub(super) fn new(capacity: usize) -> Self {
+        Self {
+            capacity,
+            waiting_senders: WaitQueue::new(),
+            waiting_subscribers: WaitQueue::new(),
+            published: Padded::new(AtomicU64::new(0)),
+            state: Lock::new(State {
+                is_closed: false,
+                grants: 0,
+                log: Log::new(capacity),
+                senders: 1,
+            }),
+        }
+    }
+
+    #[inline]
+    pub(super) fn with_log<R>(&self, section: impl FnOnce(&mut Log<T>) -> R) -> R {
+        self.state.with(|state| section(&mut state.log))
+    }
+
+    /// The position of the next message, and whether the channel is closed.
+    #[inline]
+    pub(super) fn tail(&self) -> (u64, bool) {
+        // SeqCst: a subscriber's half of the wake-up handshake with `publish`. It also acquires the slots.
+        let word = self.published.load(SeqCst);
+        (word >> 1, word & CLOSED != 0)
+    }
+
+    #[inline]
+    fn publish(&self, state: &State<T>) {
+        // SeqCst: pairs with the load in `tail`.
+        (self.published).store(state.log.tail() << 1 | u64::from(state.is_closed), SeqCst);
+    }
+
+    /// Sends the message in `value`, or leaves it there. A send that succeeds uses up the caller's grant.
+    #[inline]
+    pub(super) fn offer(
+        &self,
+        value: &mut Option<T>,
+        has_grant: &mut bool,
+    ) -> Result<usize, TrySendError<()>> {
+        assert!(value.is_some(), "a send was polled after it had completed");
+        let (mut unwanted, mut leaves_room) = (None, false);
+        let subscribers = self.state.with_backoff(Backoff::long, |state| {
+            if state.is_closed {
+                return Err(TrySendError::Closed(()));
+            }
+            let reserved = if *has_grant { 0 } else { state.grants };
+            if !state.log.has_room(reserved) {
+                return Err(TrySendError::Full(()));
+            }
+            unwanted = value.take().and_then(|value| state.log.push(value));
+            self.publish(state);
+            if std::mem::take(has_grant) {
+                state.grants -= 1;
+                leaves_room = state.log.has_room(state.grants);
+            }
+            Ok(state.log.subscribers())
+        })?;
+        if leaves_room {
+            // A sender that the grant turned away has spent the wake-up for that room.
+            self.wake_subscribers_and_senders(1);
+        } else {
+            self.waiting_subscribers.notify_all();
+        }
+        drop(unwanted);
+        Ok(subscribers)
+    }
+
+    /// Reserves the next free slot for a starving sender.
+    pub(super) fn take_grant(&self) {
+        self.state.with(|state| state.grants += 1);
+    }
+
+    pub(super) fn cancel_grant(&self) {
+        self.state.with(|state| state.grants -= 1);
+        // The lock stands in for the handshake: a sender that tried before this section had linked before it.
+        self.waiting_senders.notify(1);
+    }
+
+    /// Returns whether the channel was open.
+    pub(super) fn close(&self) -> bool {
+        let was_open = self.state.with(|state| {
+            let was_closed = std::mem::replace(&mut state.is_closed, true);
+            self.publish(state);
+            !was_closed
+        });
+        self.wake_subscribers_and_senders(usize::MAX);
+        was_open
+    }
+
+    /// Wakes the senders even if a subscriber's waker panics.
+    #[cold]
+    fn wake_subscribers_and_senders(&self, senders: usize) {
+        scopeguard::defer!(self.waiting_senders.notify(senders));
+        self.waiting_subscribers.notify_all();
+    }
+
+    pub(super) fn add_sender(&self) {
+        self.state.with(|state| state.senders += 1);
+    }
+
+    pub(super) fn remove_sender(&self) {
+        let was_last = self.state.with(|state| {
+            state.senders -= 1;
+            state.senders == 0
+        });
+        if was_last {
+            self.close();
+        }
+    }
+}
