@@ -52,6 +52,8 @@ impl Cell {
             _ if self.unit == Unit::Allocations => 8,
             // Enough of the scheduler's time slices to average over.
             (Environment::OneCore | Environment::Hogs, _) => 4,
+            // Enough to fill and drain a broadcast for hundreds of subscribers several times.
+            (_, Workload::Fanout(_)) if self.consumers > 100 => 6,
             // Enough messages for a median.
             (_, Workload::Paced(_)) => 3,
             // At a low rate, enough messages for an adaptive spin to settle.
@@ -113,6 +115,24 @@ pub enum Workload {
     Footprint(Footprint),
     Floor(Floor),
     Manners(Manners),
+    Fanout(Fanout),
+}
+
+/// A use of a broadcast or a watch. The consumers are its subscribers.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fanout {
+    /// A flow in which the senders wait for the slowest subscriber.
+    Lossless(Caller),
+    /// A broadcast to subscribers that do not read.
+    SendToLagging,
+    /// A broadcast that wakes every subscriber.
+    SendToWaiting,
+    /// Each producer thread reads a watch.
+    Read,
+    /// A thread sets a watch that nobody reads.
+    Set,
+    /// A set that wakes every receiver.
+    SetForWaiting,
 }
 
 /// What a channel costs other tasks, its unluckiest caller, and a program that is nearly idle.

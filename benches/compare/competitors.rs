@@ -3,7 +3,7 @@
 #[cfg(feature = "compat")]
 use crate::adapters::compat;
 use crate::adapters::{mutex, ours, peers};
-use crate::cell::Cell;
+use crate::cell::{Cell, Workload};
 use crate::workloads::{self, Run};
 
 /// Gives the code that runs a cell, or `None` if the competitor does not support it.
@@ -68,11 +68,17 @@ pub const CHANNEL_PEERS: &[&str] = &[
 /// sender, so its capacity is not comparable with the others'.
 pub const NAMESAKES_ONLY: &[&str] = &["futures-channel"];
 
+/// Peers that have only a broadcast or a watch in the benchmark.
+const FANOUT_ONLY: [&str; 4] = ["async-broadcast", "postage", "bus", "asyncband"];
+
 pub fn names() -> impl Iterator<Item = &'static str> {
-    COMPETITORS.iter().map(|&(name, _)| name)
+    COMPETITORS.iter().map(|&(name, _)| name).chain(FANOUT_ONLY)
 }
 
 pub fn find(name: &str, cell: &Cell) -> Option<Run> {
+    if let Workload::Fanout(kind) = cell.workload {
+        return workloads::for_fanout(name, kind);
+    }
     let (_, entry) = COMPETITORS.iter().find(|(known, _)| *known == name)?;
     entry(cell)
 }

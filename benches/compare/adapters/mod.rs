@@ -10,6 +10,7 @@ pub mod namesakes;
 
 #[cfg(feature = "compat")]
 pub mod compat;
+pub mod fanout;
 pub mod mutex;
 pub mod ours;
 pub mod peers;

@@ -39,6 +39,9 @@ fn introduction(group: &str) -> Option<&'static str> {
             "Tasks with no idle core: 32 independent channels on two tokio workers, or one on `current_thread`."
         }
         "tasks" => "One channel on two tokio workers. `4x1` is four senders and one receiver.",
+        "fanout" => {
+            "Broadcast and watch, at capacity 1,024: the time for a message to reach all its subscribers. In the `wait` cells, tokio is its broadcast with a semaphore of credits."
+        }
         "manners" => {
             "What a channel costs other tasks, its unluckiest sender and an idle program. A wait ends with its sample, so a starved task's figure is a lower bound."
         }

@@ -3,6 +3,7 @@
 //! Only the message loops are generic. Threads, runtimes, timing and checking are compiled once,
 //! in [`workers`].
 
+mod fanout;
 mod floors;
 mod footprint;
 mod latencies;
@@ -22,6 +23,7 @@ use std::time::Duration;
 use crate::adapters::{Blocking, Oneshot, Queue, Selecting, Suspending};
 use crate::cell::Caller::{Tasks, Threads};
 use crate::cell::{Cell, Manners, Payload, Workload};
+pub use fanout::for_fanout;
 use message::Words;
 
 /// Runs a cell for about the given time.

@@ -41,7 +41,7 @@ impl Control {
             .max(256)
             .next_power_of_two();
         assert!(
-            cell.consumers * credit_batch < MAX_BACKLOG,
+            cell.capacity.is_some() || cell.consumers * credit_batch < MAX_BACKLOG,
             "too many consumers for the backlog"
         );
         Self {

@@ -1,5 +1,7 @@
 //! The cells of every group.
 
+mod fanout;
+
 use std::time::Duration;
 
 use crate::cell::Caller::{self, Tasks, Threads};
@@ -28,6 +30,7 @@ pub fn all() -> Vec<Cell> {
             &[(1, 1), (4, 1), (4, 4), (64, 64), (1000, 1)],
         ),
         rest(),
+        fanout::cells(),
         manners(),
         features(),
         programs(),
