@@ -133,7 +133,7 @@ impl<T> Sender<T> {
     ///
     /// # Panics
     /// As the plain channel's [`send_timeout`](crate::Sender::send_timeout) does, if it has to wait with no timer.
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`send_timeout` is a future: await it, or call `put_timeout` to block the thread"]
     pub fn send_timeout(
         &self,

@@ -106,7 +106,7 @@ impl<T> Receiver<T> {
     ///
     /// # Panics
     /// As the plain channel's [`recv_timeout`](crate::Receiver::recv_timeout) does, if it has to wait with no timer.
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`recv_timeout` is a future: await it, or call `take_timeout` to block the thread"]
     pub fn recv_timeout(
         &mut self,
