@@ -8,6 +8,7 @@ use crate::channel::{Iter, Receiver, Sender, Stats, TryIter, bounded, unbounded}
 use crate::error::{
     RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
 };
+use crate::sys::Arc;
 
 /// A blocking queue for thread pools: both ends of a channel in one value.
 ///
@@ -56,6 +57,29 @@ impl<T> BlockingQueue<T> {
         Self { sender, receiver }
     }
 
+    /// A new sender to this queue, for a task or for code that takes a channel. Like any sender, it keeps the
+    /// channel open after the queue has been dropped, if a receiver is left too.
+    ///
+    /// ```
+    /// let jobs = segchan::BlockingQueue::new(1);
+    /// let (tx, rx) = (jobs.sender(), jobs.receiver());
+    /// # futures::executor::block_on(async {
+    /// tx.send("from a task").await.unwrap();
+    /// assert_eq!(jobs.take(), Ok("from a task"));
+    /// jobs.put("to a task").unwrap();
+    /// assert_eq!(rx.recv().await, Ok("to a task"));
+    /// # });
+    /// ```
+    pub fn sender(&self) -> Sender<T> {
+        self.sender.clone()
+    }
+
+    /// A new receiver from this queue. It can drain the queue after that has been dropped. See
+    /// [`sender`](Self::sender) for an example.
+    pub fn receiver(&self) -> Receiver<T> {
+        self.receiver.clone()
+    }
+
     forward!(sender: Sender {
         offer(value: T) -> Result<(), TrySendError<T>>;
         try_send(value: T) -> Result<(), TrySendError<T>>;
@@ -89,6 +113,26 @@ impl<T> BlockingQueue<T> {
     });
 }
 
+impl<T> From<(Sender<T>, Receiver<T>)> for BlockingQueue<T> {
+    /// Joins the two ends of a channel.
+    ///
+    /// # Panics
+    /// If they are the ends of two different channels.
+    ///
+    /// ```
+    /// let jobs = segchan::BlockingQueue::<u32>::from(segchan::bounded(4));
+    /// assert_eq!(jobs.capacity(), Some(4));
+    /// ```
+    #[track_caller]
+    fn from((sender, receiver): (Sender<T>, Receiver<T>)) -> Self {
+        assert!(
+            Arc::ptr_eq(&sender.channel, &receiver.channel),
+            "a `BlockingQueue` needs the sender and the receiver of one channel, not of two"
+        );
+        Self { sender, receiver }
+    }
+}
+
 impl<'a, T> IntoIterator for &'a BlockingQueue<T> {
     type Item = T;
     type IntoIter = Iter<'a, T>;
@@ -104,6 +148,7 @@ impl<T> IntoIterator for BlockingQueue<T> {
 
     /// Closes the queue, and yields what is in it.
     fn into_iter(self) -> Self::IntoIter {
+        self.close();
         self.receiver.into_iter()
     }
 }

@@ -3,6 +3,8 @@
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
+use futures_core::FusedFuture;
+
 use super::status::status_methods;
 use super::{Channel, RecvOp};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
@@ -68,10 +70,22 @@ impl<T> Receiver<T> {
     /// assert_eq!(rx.take(), Ok("done"));
     /// assert!(rx.take().is_err());
     /// ```
-    #[doc(alias = "blocking_recv", alias = "recv_blocking")]
+    #[doc(alias = "blocking_recv")]
     #[inline]
     pub fn take(&self) -> Result<T, RecvError> {
         self.take_until(Deadline::Never).unwrap_or(Err(RecvError))
+    }
+
+    /// Another name for [`take`](Self::take).
+    ///
+    /// ```
+    /// let (tx, rx) = segchan::bounded(0);
+    /// std::thread::spawn(move || tx.send_blocking(1));
+    /// assert_eq!(rx.recv_blocking(), Ok(1));
+    /// ```
+    #[inline]
+    pub fn recv_blocking(&self) -> Result<T, RecvError> {
+        self.take()
     }
 
     /// Like [`take`](Self::take), but gives up once `limit` has passed, and never before.
@@ -98,7 +112,7 @@ impl<T> Receiver<T> {
     }
 
     /// Takes the oldest message, suspending the task until there is one. It fails once the channel is
-    /// closed and drained. It works on any executor.
+    /// closed and drained. It works on any executor, and `futures::select!` takes it without `fuse`.
     ///
     /// # Cancel safety
     /// Safe. A message leaves the channel only in the poll that returns it, and a future that is dropped
@@ -118,7 +132,7 @@ impl<T> Receiver<T> {
     #[doc(alias = "recv_async")]
     #[must_use = "`recv` is a future: await it, or call `take` to block the thread"]
     #[inline]
-    pub fn recv(&self) -> impl Future<Output = Result<T, RecvError>> {
+    pub fn recv(&self) -> impl FusedFuture<Output = Result<T, RecvError>> {
         wait::suspend(self.recv_op(), |op, ()| op.collect())
     }
 

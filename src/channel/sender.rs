@@ -4,6 +4,8 @@ use std::fmt;
 use std::pin::{Pin, pin};
 use std::time::{Duration, Instant};
 
+use futures_core::FusedFuture;
+
 use super::status::status_methods;
 use super::{Channel, SendOp};
 use crate::error::{SendError, SendTimeoutError, TrySendError};
@@ -88,7 +90,7 @@ impl<T> Sender<T> {
     /// std::thread::spawn(move || tx.put("ready"));
     /// assert_eq!(rx.take(), Ok("ready"));
     /// ```
-    #[doc(alias = "blocking_send", alias = "send_blocking")]
+    #[doc(alias = "blocking_send")]
     #[inline]
     pub fn put(&self, value: T) -> Result<(), SendError<T>> {
         let mut slot = Some(value);
@@ -98,6 +100,18 @@ impl<T> Sender<T> {
             return Ok(());
         }
         Err(SendError(unsent(&mut slot)))
+    }
+
+    /// Another name for [`put`](Self::put).
+    ///
+    /// ```
+    /// let (tx, rx) = segchan::bounded(1);
+    /// tx.send_blocking(1).unwrap();
+    /// assert_eq!(rx.poll(), Ok(1));
+    /// ```
+    #[inline]
+    pub fn send_blocking(&self, value: T) -> Result<(), SendError<T>> {
+        self.put(value)
     }
 
     /// Like [`put`](Self::put), but gives up once `limit` has passed, and never before.
@@ -123,7 +137,8 @@ impl<T> Sender<T> {
         self.put_until(&mut Some(value), Deadline::At(deadline))
     }
 
-    /// Sends `value`, suspending the task until there is room. It works on any executor.
+    /// Sends `value`, suspending the task until there is room. It works on any executor, and
+    /// `futures::select!` takes it without `fuse`.
     ///
     /// Like any future, it does nothing until it is awaited, so `let _ = tx.send(v)` sends nothing. Clippy's
     /// `let_underscore_future` finds that. On a thread, use [`put`](Self::put).
@@ -143,7 +158,7 @@ impl<T> Sender<T> {
     #[doc(alias = "send_async")]
     #[must_use = "`send` is a future: await it, or call `put` to block the thread"]
     #[inline]
-    pub fn send(&self, value: T) -> impl Future<Output = Result<(), SendError<T>>> {
+    pub fn send(&self, value: T) -> impl FusedFuture<Output = Result<(), SendError<T>>> {
         wait::suspend(SendOp::new(&*self.channel, Some(value)), |op, result| {
             result.map_err(|_| SendError(op.with_value(unsent)))
         })

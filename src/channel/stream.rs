@@ -64,6 +64,36 @@ impl<T> RecvStream<'_, T> {
             _borrowed: PhantomData,
         }
     }
+
+    /// Closes the channel for every handle, as [`Receiver::close`] does. The stream yields what is queued, and
+    /// then ends. Returns true for the one call that closed it.
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// use futures::StreamExt;
+    ///
+    /// let (tx, rx) = segchan::unbounded();
+    /// let stream = rx.into_stream();
+    /// tx.put(1).unwrap();
+    /// assert!(stream.close());
+    /// assert!(tx.put(2).is_err());
+    /// assert_eq!((stream.len(), stream.is_empty()), (1, false));
+    /// assert_eq!(stream.collect::<Vec<_>>().await, [1]);
+    /// # });
+    /// ```
+    pub fn close(&self) -> bool {
+        self.channel.close()
+    }
+
+    /// The number of queued messages, as [`Receiver::len`] gives it.
+    pub fn len(&self) -> usize {
+        self.channel.len()
+    }
+
+    /// Whether no message is queued, as [`Receiver::is_empty`] says it.
+    pub fn is_empty(&self) -> bool {
+        self.channel.is_empty()
+    }
 }
 
 impl<T> Stream for RecvStream<'_, T> {

@@ -44,5 +44,5 @@ pub use latch::CountDownLatch;
 pub use mutex::{Mutex, MutexGuard};
 pub use reentrant_lock::{ReentrantLock, ReentrantLockGuard};
 pub use rw_lock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
-pub use semaphore::{Semaphore, SemaphoreGuard};
+pub use semaphore::{OwnedSemaphoreGuard, Semaphore, SemaphoreGuard};
 pub use wait_queue::WaitQueue;

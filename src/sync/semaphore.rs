@@ -1,6 +1,7 @@
 //! A counting semaphore.
 
 use std::fmt::{self, Debug, Formatter};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::permits::Permits;
@@ -51,6 +52,14 @@ pub struct SemaphoreGuard<'a> {
     count: usize,
 }
 
+/// Like a [`SemaphoreGuard`], but it keeps its semaphore alive, so it can move into a spawned task or thread.
+#[must_use = "the permits are given back as soon as the guard is dropped"]
+#[derive(Debug)]
+pub struct OwnedSemaphoreGuard {
+    semaphore: Arc<Semaphore>,
+    count: usize,
+}
+
 impl Semaphore {
     const_fn! {
         /// A barging semaphore with `permits` permits.
@@ -87,6 +96,38 @@ impl Semaphore {
     pub async fn acquire(&self, count: usize) -> SemaphoreGuard<'_> {
         self.permits.acquire(count, self.policy).await;
         self.guard(count)
+    }
+
+    /// Like [`try_acquire`](Self::try_acquire), with a guard that is `'static`.
+    #[inline]
+    pub fn try_acquire_owned(self: Arc<Self>, count: usize) -> Option<OwnedSemaphoreGuard> {
+        self.permits
+            .try_acquire(count)
+            .then(|| self.owned_guard(count))
+    }
+
+    /// Like [`acquire`](Self::acquire), with a guard that is `'static`.
+    ///
+    /// # Cancel safety
+    ///
+    /// As for [`acquire`](Self::acquire).
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// use segchan::sync::Semaphore;
+    /// use std::sync::Arc;
+    ///
+    /// let workers = Arc::new(Semaphore::new(1));
+    /// let permit = workers.clone().acquire_owned(1).await;
+    /// assert!(workers.clone().try_acquire_owned(1).is_none());
+    /// std::thread::spawn(move || drop(permit));
+    /// let _next = workers.acquire_owned(1).await;
+    /// # });
+    /// ```
+    #[inline]
+    pub async fn acquire_owned(self: Arc<Self>, count: usize) -> OwnedSemaphoreGuard {
+        self.permits.acquire(count, self.policy).await;
+        self.owned_guard(count)
     }
 
     /// Parks the thread until it has `count` permits.
@@ -134,6 +175,14 @@ impl Semaphore {
             count,
         }
     }
+
+    #[inline]
+    fn owned_guard(self: Arc<Self>, count: usize) -> OwnedSemaphoreGuard {
+        OwnedSemaphoreGuard {
+            semaphore: self,
+            count,
+        }
+    }
 }
 
 impl Debug for Semaphore {
@@ -158,5 +207,21 @@ impl Drop for SemaphoreGuard<'_> {
     #[inline]
     fn drop(&mut self) {
         self.semaphore.permits.release(self.count);
+    }
+}
+
+impl OwnedSemaphoreGuard {
+    /// Destroys the permits instead of giving them back, as [`SemaphoreGuard::forget`] does.
+    pub fn forget(mut self) {
+        self.semaphore
+            .guard(std::mem::take(&mut self.count))
+            .forget();
+    }
+}
+
+impl Drop for OwnedSemaphoreGuard {
+    #[inline]
+    fn drop(&mut self) {
+        drop(self.semaphore.guard(self.count));
     }
 }

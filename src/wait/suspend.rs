@@ -3,6 +3,7 @@
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
+use futures_core::FusedFuture;
 use pin_project_lite::pin_project;
 
 use super::{Operation, WaitContext};
@@ -15,6 +16,7 @@ pin_project! {
         operation: O,
         finish: F,
         budget: Budget,
+        is_terminated: bool,
     }
 }
 
@@ -27,6 +29,7 @@ where
         operation,
         finish,
         budget: Budget::default(),
+        is_terminated: false,
     }
 }
 
@@ -44,7 +47,17 @@ impl<O: Operation, R, F: FnMut(Pin<&mut O>, O::Output) -> R> Future for Suspend<
                 #[cfg_attr(not(debug_assertions), inline(always))]
                 |cx| this.operation.as_mut().poll(WaitContext::Task(cx.waker())),
             )
-            .map(|output| (this.finish)(this.operation, output))
+            .map(|output| {
+                *this.is_terminated = true;
+                (this.finish)(this.operation, output)
+            })
+    }
+}
+
+impl<O: Operation, R, F: FnMut(Pin<&mut O>, O::Output) -> R> FusedFuture for Suspend<O, F> {
+    #[inline]
+    fn is_terminated(&self) -> bool {
+        self.is_terminated
     }
 }
 

@@ -89,3 +89,40 @@ fn dropping_a_blocking_queue_drops_what_is_queued() {
         drop_counts.assert_each_dropped_once();
     });
 }
+
+#[test]
+fn a_blocking_queue_shares_its_channel_with_its_senders_and_receivers() {
+    each(CAPACITIES, |capacity| {
+        let queue = BlockingQueue::from(channel(capacity));
+        let (tx, rx) = (queue.sender(), queue.receiver());
+        let task = Task::waiting(rx.recv());
+        queue.put(1).unwrap();
+        assert_eq!(task.finish(), Ok(1));
+        let sender = spawn(&tx, |tx| tx.send_blocking(2));
+        assert_eq!((queue.take(), sender.join().unwrap()), (Ok(2), Ok(())));
+
+        drop(queue);
+        let receiver = asleep(&rx, |rx| [rx.recv_blocking(), rx.recv_blocking()]);
+        tx.send_blocking(3).unwrap();
+        drop(tx);
+        assert_eq!(receiver.join().unwrap(), [Ok(3), Err(RecvError)]);
+    });
+}
+
+#[test]
+fn iterating_over_a_blocking_queue_by_value_closes_it_to_its_senders() {
+    once(|| {
+        let queue = BlockingQueue::new(2);
+        let tx = queue.sender();
+        tx.put(1).unwrap();
+        let values = queue.into_iter();
+        assert_eq!(tx.send_blocking(2), Err(SendError(2)));
+        assert!(values.eq([1]));
+    });
+}
+
+#[test]
+#[should_panic = "of one channel, not of two"]
+fn a_blocking_queue_refuses_the_ends_of_two_channels() {
+    _ = BlockingQueue::<u32>::from((channel(1).0, channel(1).1));
+}

@@ -24,6 +24,7 @@ mod starvation;
 mod timers_and_io;
 // It starts this binary again, which Miri and the emulators of other targets cannot do.
 mod fairness;
+mod fused;
 mod handles;
 mod many_waiters;
 mod odd_values;

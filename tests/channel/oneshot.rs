@@ -173,3 +173,43 @@ fn races_between_the_ends_drop_each_value_once() {
         drop_counts.assert_each_dropped_once();
     });
 }
+
+#[test]
+fn closing_a_oneshot_refuses_a_later_value_and_wakes_the_sender() {
+    for polled in [false, true] {
+        let ((tx, mut rx), flag) = (channel(), WakeFlag::default());
+        assert!(!polled || flag.poll(std::pin::Pin::new(&mut rx)).is_pending());
+        let closed = Task::waiting(tx.closed());
+        rx.close();
+        rx.close();
+        closed.finish();
+        assert!(tx.is_closed() && !rx.is_terminated());
+        assert_eq!(flag.live_wakers(), 0);
+        assert_eq!(tx.send(Box::new(1)), Err(SendError(Box::new(1))));
+        assert_eq!(Task::ready(&mut rx), Err(RecvError));
+        assert!(rx.is_terminated());
+    }
+}
+
+#[test]
+fn a_closed_oneshot_does_not_wait_for_its_sender() {
+    once(|| {
+        let (tx, mut rx) = channel::<u32>();
+        rx.close();
+        assert_eq!(rx.take_timeout(HOUR), Err(RecvTimeoutError::Closed));
+        assert!(tx.is_closed());
+    });
+}
+
+#[test]
+fn closing_a_oneshot_keeps_a_value_that_was_sent() {
+    for receives in [false, true] {
+        let (counts, (tx, mut rx)) = (DropCounts::new(1), channel());
+        assert!(tx.send(counts.message(0)).is_ok());
+        rx.close();
+        assert_eq!(counts.drops(0), 0);
+        assert!(!receives || rx.try_recv().is_ok());
+        drop(rx);
+        counts.assert_each_dropped_once();
+    }
+}

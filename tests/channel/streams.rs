@@ -205,3 +205,19 @@ fn the_combinators_of_tokio_stream_work() {
         });
     });
 }
+
+#[test]
+fn a_stream_that_is_closed_refuses_senders_and_drains() {
+    each(BOUNDED, |capacity| {
+        let (tx, rx) = full(capacity);
+        let stream = rx.into_stream();
+        let sender = Task::waiting(tx.send(LARGE));
+        assert_eq!(stream.len(), capacity as usize);
+        assert_eq!(stream.is_empty(), capacity == 0);
+        assert_eq!([stream.close(), stream.close()], [true, false]);
+        assert_eq!(sender.finish(), Err(SendError(LARGE)));
+        // A receiver has a `take` too, but a stream's is still the combinator.
+        let rest: Vec<_> = Task::ready(stream.take(usize::MAX).collect());
+        assert!(rest.into_iter().eq(0..capacity));
+    });
+}

@@ -10,7 +10,7 @@ use loom::future::block_on;
 use loom::sync::Arc;
 use loom::thread;
 use segchan::oneshot::{Receiver, channel};
-use segchan::{RecvError, RecvTimeoutError, TryRecvError};
+use segchan::{RecvError, RecvTimeoutError, Select, TryRecvError};
 
 use crate::explore;
 use crate::task::WakeFlag;
@@ -102,5 +102,68 @@ fn dropping_the_receiver_wakes_every_closed_future() {
         block_on(futures::future::join(tx.closed(), tx.closed()));
         assert!(tx.send(Arc::new(1)).is_err());
         receiver.join().unwrap();
+    });
+}
+
+#[test]
+fn a_select_is_woken_by_the_value_or_by_the_senders_drop() {
+    for (parks, sends) in [(true, true), (true, false), (false, true), (false, false)] {
+        explore(3, move || {
+            let (tx, mut rx) = channel();
+            // A waker from an earlier poll is still stored.
+            let flag = parks.then(|| poll(&mut rx).1);
+            let sender = thread::spawn(move || sends.then(|| tx.send(Arc::new(1)).unwrap()));
+            let select = Select::new().on(&mut rx, Result::ok);
+            let got = match parks {
+                true => select.wait(),
+                false => block_on(select.into_future()),
+            };
+            assert_eq!(got.map(|value| *value), sends.then_some(1));
+            sender.join().unwrap();
+            assert!(flag.is_none_or(|flag| flag.live_wakers() == 0));
+        });
+    }
+}
+
+#[test]
+fn a_receiver_can_wait_by_itself_after_a_cancelled_select() {
+    explore(3, || {
+        let (tx, mut rx) = channel();
+        let sender = thread::spawn(move || tx.send(Arc::new(1)).unwrap());
+        let select = Select::new().on(&mut rx, |value| value).into_future();
+        let polled = WakeFlag::default().poll(std::pin::pin!(select));
+        let value = match polled {
+            Poll::Ready(value) => value,
+            Poll::Pending => rx.take(),
+        };
+        assert_eq!(*value.unwrap(), 1);
+        sender.join().unwrap();
+    });
+}
+
+#[test]
+fn a_value_that_races_with_close_is_either_handed_back_or_kept() {
+    for (polled, receives) in [(true, true), (true, false), (false, true), (false, false)] {
+        explore(PREEMPTIONS, move || {
+            let (tx, mut rx) = channel();
+            let flag = polled.then(|| poll(&mut rx).1);
+            let sender = thread::spawn(move || tx.send(Arc::new(1)).is_ok());
+            rx.close();
+            let received = receives.then(|| rx.try_recv().map(|value| *value));
+            drop(rx);
+            let expected = sender.join().unwrap().then_some(1);
+            assert!(received.is_none_or(|got| got == expected.ok_or(TryRecvError::Closed)));
+            assert!(flag.is_none_or(|flag| flag.live_wakers() == 0));
+        });
+    }
+}
+
+#[test]
+fn closing_the_receiver_wakes_a_closed_future() {
+    explore(PREEMPTIONS, || {
+        let (tx, mut rx) = channel::<()>();
+        let sender = thread::spawn(move || block_on(tx.closed()));
+        rx.close();
+        sender.join().unwrap();
     });
 }

@@ -1,4 +1,5 @@
 use std::panic::catch_unwind;
+use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
@@ -241,3 +242,36 @@ fn stress_never_exceeds_or_loses_a_permit() {
         assert_eq!(semaphore.available_permits(), 3);
     }
 }
+
+#[test]
+fn owned_permits_wait_in_the_same_queue_and_go_back_from_any_thread() {
+    for new in BOTH {
+        let semaphore = Arc::new(new(3));
+        let held = semaphore.clone().try_acquire_owned(2).unwrap();
+        assert!(semaphore.clone().try_acquire_owned(2).is_none());
+        let cancelled = Task::waiting(semaphore.clone().acquire_owned(3));
+        let waiting = Task::waiting(semaphore.clone().acquire_owned(3));
+        std::thread::spawn(move || drop(held)).join().unwrap();
+        drop(cancelled);
+        let all = waiting.finish();
+        assert_eq!(semaphore.available_permits(), 0);
+        drop(all);
+        assert_eq!(semaphore.available_permits(), 3);
+        assert_eq!(Arc::strong_count(&semaphore), 1);
+    }
+}
+
+#[test]
+fn forgetting_an_owned_guard_destroys_its_permits_and_lets_go_of_the_semaphore() {
+    let semaphore = Arc::new(Semaphore::new(usize::MAX));
+    semaphore.clone().try_acquire_owned(2).unwrap().forget();
+    assert_eq!(semaphore.available_permits(), usize::MAX - 2);
+    assert_eq!(Arc::strong_count(&semaphore), 1);
+    semaphore.add_permits(2);
+}
+
+/// Compiles only if the future and its guard can move into a spawned task.
+const _: fn(Arc<Semaphore>) = |semaphore| {
+    fn spawn(_: impl Future<Output: Send + Sync + 'static> + Send + 'static) {}
+    spawn(semaphore.acquire_owned(1));
+};
