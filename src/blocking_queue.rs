@@ -6,8 +6,10 @@ use std::time::{Duration, Instant};
 
 use crate::channel::{Iter, Receiver, Sender, Stats, TryIter, bounded, unbounded};
 use crate::error::{
-    RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
+    RecvError, RecvTimeoutError, ResizeError, SendError, SendTimeoutError, TryRecvError,
+    TrySendError,
 };
+use crate::monitor::Monitor;
 use crate::sys::Arc;
 
 /// A blocking queue for thread pools: both ends of a channel in one value.
@@ -109,7 +111,15 @@ impl<T> BlockingQueue<T> {
         is_empty() -> bool;
         is_full() -> bool;
         capacity() -> Option<usize>;
+        set_capacity(capacity: usize) -> Result<(), ResizeError>;
+        set_weight_limit(limit: u64) -> Result<(), ResizeError>;
         stats() -> Stats;
+    });
+}
+
+impl<T: Send + 'static> BlockingQueue<T> {
+    forward!(receiver: Receiver {
+        monitor() -> Monitor;
     });
 }
 

@@ -1,4 +1,4 @@
-//! Why a send or a receive did not happen.
+//! Why a send, a receive or a resize did not happen.
 //!
 //! A failed send hands its value back. No error prints that value, so none needs `T: Debug`.
 
@@ -50,6 +50,22 @@ pub enum RecvTimeoutError {
     Timeout,
     /// The channel is closed and drained.
     Closed,
+}
+
+/// Why a channel's capacity or weight limit could not be changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ResizeError {
+    /// The new capacity or limit is 0.
+    Zero,
+    /// The channel's capacity is 0.
+    Rendezvous,
+    /// The channel was made without a capacity.
+    Unbounded,
+    /// The channel was made without a weight limit.
+    Unweighted,
+    /// The channel is preallocated, and the new capacity would take more than 4 GiB (1 GiB on 32-bit targets).
+    TooLarge,
 }
 
 impl<T> SendError<T> {
@@ -213,6 +229,19 @@ impl Display for RecvTimeoutError {
     }
 }
 
+impl Display for ResizeError {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Zero => "a channel cannot be resized to 0",
+            Self::Rendezvous => "a channel of capacity 0 cannot be resized",
+            Self::Unbounded => "an unbounded channel has no capacity to change",
+            Self::Unweighted => "a channel without weights has no weight limit to change",
+            Self::TooLarge => "the capacity is too large to preallocate",
+        })
+    }
+}
+
+impl Error for ResizeError {}
 impl<T> Error for SendError<T> {}
 impl<T> Error for TrySendError<T> {}
 impl<T> Error for SendTimeoutError<T> {}

@@ -26,6 +26,8 @@
 //! | one reply to one request | [`oneshot`] |
 //! | every message to every receiver | [`broadcast`] |
 //! | only the latest value | [`watch`] |
+//! | a bound in bytes, priorities, delays, or no allocation | [`Builder`] |
+//! | to see which channel is stuck | [`monitor`] |
 //! | a thread pool's queue | [`BlockingQueue`] |
 //! | a queue that nobody waits on | [`queue`] |
 //!
@@ -51,6 +53,7 @@
 //! |---|---|---|
 //! | `tokio` | on | tokio's cooperative budget, and the timed futures on its clock |
 //! | `timer` | off | the timed futures on any executor, through the futures-timer crate |
+//! | `metrics` | off | `monitor::publish`, which reports named channels through the metrics crate |
 //! | `compat` | off | `compat`: drop-in modules for six other channel crates |
 //! | `sync` | off | `sync`: a semaphore, locks and a latch on the channels' waiter queue |
 //! | `collections` | off | `collections`: concurrent sets, a map and stacks; `queue::MichaelScottQueue` |
@@ -94,6 +97,7 @@ pub mod broadcast;
 pub mod collections;
 #[cfg(feature = "compat")]
 pub mod compat;
+pub mod monitor;
 pub mod oneshot;
 pub mod queue;
 #[cfg(feature = "sync")]
@@ -102,11 +106,12 @@ pub mod watch;
 
 pub use blocking_queue::BlockingQueue;
 pub use channel::{
-    IntoIter, Iter, OwnedPermit, Permit, Receiver, RecvStream, SendSink, Sender, Stats, TryIter,
-    WeakSender, bounded, unbounded,
+    Builder, IntoIter, Iter, OwnedPermit, Permit, Receiver, RecvStream, SendSink, Sender, Stats,
+    TryIter, WeakSender, bounded, unbounded,
 };
 pub use error::{
-    RecvError, RecvTimeoutError, SendError, SendTimeoutError, TryRecvError, TrySendError,
+    RecvError, RecvTimeoutError, ResizeError, SendError, SendTimeoutError, TryRecvError,
+    TrySendError,
 };
 #[doc(hidden)]
 pub use select::expansion as __expansion;

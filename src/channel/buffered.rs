@@ -5,6 +5,7 @@
 //! | a value is published | one receiver |
 //! | a position is claimed at the head, be its cell full or broken | one sender |
 //! | a permit or a grant is released, and there is room | one sender |
+//! | the capacity grows | one sender for each new slot |
 //! | the last permit of a closed channel is released | every receiver |
 //!
 //! It is one wake-up for each value or slot. Waking only when the queue stops being empty, or letting each
@@ -15,8 +16,8 @@ use std::collections::VecDeque;
 
 use scopeguard::defer;
 
-use super::{Queues, Reservation};
-use crate::error::{TryRecvError, TrySendError};
+use super::{Queues, Reservation, Totals};
+use crate::error::{ResizeError, TryRecvError, TrySendError};
 use crate::queue::{Fifo, PollMode, Priority, Started};
 
 #[repr(C)]
@@ -30,12 +31,12 @@ pub(crate) struct Buffered<T> {
 
 impl<T> Buffered<T> {
     #[inline]
-    pub(super) fn new(capacity: Option<usize>) -> Self {
+    pub(super) fn new(fifo: Fifo<T>) -> Self {
         Self {
             queues: Queues::new(),
             #[cfg(feature = "compat")]
             hook: crate::compat::Hook::new(),
-            fifo: Fifo::with_capacity(capacity),
+            fifo,
         }
     }
 
@@ -68,12 +69,18 @@ impl<T> Buffered<T> {
         Ok(sent)
     }
 
+    pub(super) fn force_offer(&self, slot: &mut Option<T>) -> Result<Option<T>, TrySendError<()>> {
+        match self.offer(slot, Priority::Normal) {
+            Err(TrySendError::Full(())) if !self.fifo.exceeds_capacity() => {
+                self.evict_and_offer(slot)
+            }
+            result => result.map(|()| None),
+        }
+    }
+
     /// Sends into a full channel by evicting its oldest value. The slot is taken as an overdrawn
     /// permit first, so that no other sender can slip in between the eviction and the send.
-    pub(super) fn evict_and_offer(
-        &self,
-        slot: &mut Option<T>,
-    ) -> Result<Option<T>, TrySendError<()>> {
+    fn evict_and_offer(&self, slot: &mut Option<T>) -> Result<Option<T>, TrySendError<()>> {
         self.fifo.overdraw()?;
         let mut freed = 0;
         let made_room = self.fifo.make_room(&mut freed);
@@ -91,7 +98,9 @@ impl<T> Buffered<T> {
         }
         // If the last receiver went after the eviction, the value counts as sent and drained. A call
         // that says `Closed` must not have taken a message from a receiver.
-        *slot = None;
+        if let Some(_unsent) = slot.take() {
+            self.fifo.note_discarded_unsent();
+        }
         Ok(evicted)
     }
 
@@ -188,6 +197,21 @@ impl<T> Buffered<T> {
         self.queues.senders.notify(count);
     }
 
+    pub(super) fn set_capacity(&self, capacity: usize) -> Result<(), ResizeError> {
+        (self.fifo.set_capacity(capacity)).map(|added| self.notify_senders(added))
+    }
+
+    pub(super) fn totals(&self) -> Totals {
+        let (received, discarded) = self.fifo.received_and_discarded();
+        Totals {
+            len: self.fifo.len_within_capacity(),
+            permits: self.fifo.permits(),
+            received,
+            discarded,
+            ..Totals::default()
+        }
+    }
+
     pub(super) fn close(&self) -> bool {
         let closed = self.fifo.close();
         self.notify_senders(usize::MAX);
@@ -196,7 +220,7 @@ impl<T> Buffered<T> {
 
     pub(super) fn waiting_outside_queues(&self) -> (usize, usize) {
         #[cfg(feature = "compat")]
-        return (self.hook.waiting_senders(self), 0);
+        return (self.hook.waiting_senders(), 0);
         #[cfg(not(feature = "compat"))]
         (0, 0)
     }

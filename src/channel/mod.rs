@@ -2,14 +2,16 @@
 //!
 //! | Layer | Files | Job |
 //! |---|---|---|
-//! | handles | `sender`, `receiver`, `permit`, `send_many`, `recv_many`, `stream`, `sink`, `iter`, `status` | the public methods, in safe code |
+//! | handles | `sender`, `receiver`, `permit`, `send_many`, `recv_many`, `stream`, `sink`, `iter`, `status`, `resize`, `builder` | the public methods, in safe code |
 //! | operations | `send_op`, `recv_op`, `reserve_op`, `send_state` | one first try, then the wait loop |
-//! | the channel | `shared`, and its flavours `buffered` and `rendezvous` | calls that never wait, and whom they wake |
+//! | the channel | `shared`, and its flavours `buffered`, `rendezvous` and `custom` | calls that never wait, and whom they wake |
 //!
 //! A handle's method only chooses who drives an operation: a task, a parked thread, or either against a clock.
 //! `docs/architecture.md` follows one send through.
 
 mod buffered;
+mod builder;
+mod custom;
 mod iter;
 mod permit;
 mod receiver;
@@ -17,6 +19,7 @@ mod recv_many;
 mod recv_op;
 mod rendezvous;
 mod reserve_op;
+mod resize;
 mod send_many;
 mod send_op;
 mod send_state;
@@ -28,6 +31,8 @@ mod status;
 mod stream;
 
 pub(crate) use buffered::Buffered;
+pub use builder::Builder;
+use custom::Custom;
 pub use iter::{IntoIter, Iter, TryIter};
 pub use permit::{OwnedPermit, Permit};
 pub use receiver::Receiver;
@@ -37,8 +42,8 @@ use reserve_op::ReserveOp;
 pub(crate) use send_op::SendOp;
 pub(crate) use send_state::SendState;
 pub use sender::{Sender, WeakSender};
-use shared::Queues;
 pub(crate) use shared::{Channel, Reservation, Shared};
+use shared::{Queues, Totals};
 pub use sink::SendSink;
 pub(crate) use slot::Slot;
 pub use status::Stats;

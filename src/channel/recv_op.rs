@@ -1,5 +1,6 @@
 //! Receiving one value, for threads, tasks and streams.
 
+use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::pin::Pin;
 use std::task::Poll;
@@ -7,7 +8,7 @@ use std::task::Poll;
 use super::{Channel, Slot};
 use crate::error::{RecvError, TryRecvError};
 use crate::tuning::AdaptiveSpin;
-use crate::wait::{Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
+use crate::wait::{Alarm, Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
 
 /// A receive on the channel that `C` points to: a `&Channel<T>` or an `Arc` of one, whose target is
 /// always the same. It leaves the value inside, for [`collect`](Self::collect), and may then be
@@ -23,6 +24,8 @@ pub(crate) struct RecvOp<T, C: Deref<Target = Channel<T>>> {
     /// Where the value goes. Pinned, as is `waiter`.
     slot: Slot<T>,
     waiter: Waiter,
+    /// Set only while a task waits for a due time. Whatever ends that wait clears it, so a drop need not look.
+    alarm: ManuallyDrop<Alarm>,
 }
 
 // SAFETY: all that `&RecvOp` reaches is the channel.
@@ -37,6 +40,7 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
             is_task: false,
             slot: Slot::new(None),
             waiter: Waiter::default(),
+            alarm: ManuallyDrop::default(),
         }
     }
 
@@ -81,7 +85,12 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
             kind,
         };
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-        unsafe { self.waiter.wait(channel.waiting_receivers(), &mut op, cx) }
+        let polled = unsafe { self.waiter.wait(channel.waiting_receivers(), &mut op, cx) };
+        if channel.as_custom().is_some() {
+            let due = polled.is_pending().then(|| channel.next_due());
+            cx.wake_at(due.flatten(), &mut self.alarm);
+        }
+        polled
     }
 
     #[inline]
@@ -95,6 +104,8 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
     #[cold]
     #[inline(never)]
     fn cancel_wait(&mut self) {
+        // Dropping it drops a waker, so that comes after the entry has been unlinked.
+        let _alarm = std::mem::take(&mut *self.alarm);
         // SAFETY: `wait` names the same list.
         unsafe {
             match self.channel.rendezvous() {
@@ -113,9 +124,9 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for RecvOp<T, C> {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<()> {
         // SAFETY: nothing is moved out.
         let this = unsafe { self.get_unchecked_mut() };
-        // A rendezvous keeps count of the receivers that it has woken, so those go back into the wait loop.
+        // On the other flavours, a woken receiver has to be counted off or has an alarm to clear.
         let may_try = this.waiter.may_try(cx)
-            && !(this.waiter.is_waiting() && this.channel.rendezvous().is_some());
+            && !(this.waiter.is_waiting() && this.channel.buffered().is_none());
         // SAFETY: the slot is touched only if no entry is linked.
         let is_done = may_try
             && unsafe {
@@ -172,7 +183,7 @@ pub(crate) unsafe fn try_recv<T>(channel: &Channel<T>, slot: &Slot<T>, may_block
     }
 }
 
-/// The try of a receiver in the receivers' queue of a buffered channel.
+/// The try of a receiver in the receivers' queue, at any capacity but 0.
 struct TryRecv<'a, T> {
     channel: &'a Channel<T>,
     slot: &'a Slot<T>,
@@ -184,7 +195,7 @@ impl<T> TryOp for TryRecv<'_, T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<()> {
-        // SAFETY: on a buffered channel, no entry points at the slot.
+        // SAFETY: only at capacity 0 does an entry point at the slot.
         unsafe { try_recv(self.channel, self.slot, false) }.then_some(())
     }
 

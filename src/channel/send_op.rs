@@ -74,7 +74,7 @@ impl<T, C: Deref<Target = Channel<T>>> SendOp<T, C> {
             &mut self.state,
             Kind::Consume,
             #[inline(always)]
-            // SAFETY: on a buffered channel, no entry points at the slot.
+            // SAFETY: only at capacity 0 does an entry point at the slot.
             |priority| unsafe {
                 slot.with(
                     #[inline(always)]
@@ -82,6 +82,8 @@ impl<T, C: Deref<Target = Channel<T>>> SendOp<T, C> {
                 )
             },
         );
+        // SAFETY: as above.
+        op.weight = unsafe { slot.with(|value| channel.weight_of(value)) };
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
         let result = ready!(unsafe { self.waiter.wait(channel.waiting_senders(), &mut op, cx) });
         self.state.reset(channel);
@@ -120,7 +122,8 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for SendOp<T, C> {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output> {
         // SAFETY: nothing is moved out but the value, which is not pinned.
         let this = unsafe { self.get_unchecked_mut() };
-        if this.waiter.may_try(cx) {
+        // A sender with a grant goes back into the wait loop, or it would fill two slots.
+        if this.waiter.may_try(cx) && this.state.priority() != Priority::Granted {
             // SAFETY: no entry is linked.
             let offered = unsafe {
                 this.slot.with(

@@ -26,14 +26,14 @@ impl SendState {
         if self.has_grant {
             Priority::Granted
         } else {
-            Priority::Normal
+            Priority::Waiting
         }
     }
 
     /// Runs `try_send`, which offers a value or takes a permit, with this sender's priority.
     ///
-    /// A grant is given up just before the try, so that the sender never fills two slots, and is taken again
-    /// if another sender slips in between.
+    /// A sender must never fill two slots. So on the lock-free queue its grant is given up just before the try, and
+    /// is taken again if another sender slips in between. The other flavours use it up under their lock.
     #[inline(always)]
     pub(crate) fn attempt<T, R>(
         &mut self,
@@ -47,13 +47,14 @@ impl SendState {
                 return Err(TrySendError::Full(()));
             }
             buffered.fifo.release_grant();
+            self.has_grant = false;
         }
-        self.has_grant = false;
         let result = try_send(priority);
         if let (Some(buffered), Err(TrySendError::Full(()))) = (granted_by, &result) {
             buffered.fifo.take_grant();
             self.has_grant = true;
         }
+        self.has_grant &= result.is_err();
         result
     }
 
@@ -80,15 +81,14 @@ impl SendState {
         let received = progress.wrapping_sub(std::mem::replace(&mut self.progress, progress));
         // A slot can be lost to a permit, which is no message. But at capacity 0 a grant is a permit, for
         // which a receiver must really have come.
-        let buffered = channel.buffered();
-        self.starvation
-            .lose(received.max(buffered.is_some().into()).into());
+        let has_slots = channel.rendezvous().is_none();
+        self.starvation.lose(received.max(has_slots.into()).into());
         #[cfg(feature = "compat")]
         if self.is_exempt {
             return;
         }
         if self.starvation.is_starving() && !self.has_grant {
-            buffered.inspect(|buffered| buffered.fifo.take_grant());
+            channel.take_grant();
             self.has_grant = true;
         }
     }
@@ -97,8 +97,8 @@ impl SendState {
     #[inline]
     pub(crate) fn reset<T>(&mut self, channel: &Channel<T>) {
         (self.starvation, self.has_linked) = Default::default();
-        if let (true, Some(buffered)) = (std::mem::take(&mut self.has_grant), channel.buffered()) {
-            buffered.cancel_grant();
+        if std::mem::take(&mut self.has_grant) {
+            channel.cancel_grant();
         }
     }
 }
@@ -108,6 +108,8 @@ pub(super) struct TrySend<'a, T, F> {
     channel: &'a Channel<T>,
     state: &'a mut SendState,
     kind: Kind,
+    /// Of the message, on a channel with weights.
+    pub(super) weight: u64,
     try_send: F,
 }
 
@@ -123,6 +125,7 @@ impl<'a, T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TrySend<'a, T, F
             channel,
             state,
             kind,
+            weight: 0,
             try_send,
         }
     }
@@ -142,7 +145,10 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
 
     #[inline]
     fn request(&mut self) -> Request {
-        self.state.request(self.channel, self.kind)
+        Request {
+            wanted: self.weight,
+            ..self.state.request(self.channel, self.kind)
+        }
     }
 
     #[inline]

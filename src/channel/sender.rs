@@ -66,8 +66,10 @@ impl<T> Sender<T> {
     /// Sends `value` without waiting, evicting the oldest message if the channel is full. Returns the
     /// message evicted.
     ///
-    /// It says `Full` only when there is nothing to evict: permits or other sends in flight hold every
-    /// slot, or the capacity is 0 and no receiver is waiting.
+    /// It says `Full` when there is nothing to evict: permits or other sends in flight hold every slot, or the
+    /// capacity is 0 and no receiver is waiting. It also does, and evicts nothing, if one eviction would not make
+    /// room: under a [weight limit](crate::Builder::weight_limit), or after [shrinking](Self::set_capacity).
+    /// With [priorities](crate::Builder::priority), it evicts the oldest message of the lowest rank.
     ///
     /// ```
     /// let (tx, rx) = segchan::bounded(1);

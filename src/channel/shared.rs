@@ -1,16 +1,18 @@
 //! What the handles of one channel share.
 //!
-//! A channel has one of two flavours, [`Buffered`] or [`Rendezvous`]. This file counts the handles, closes
-//! the channel, and forwards each call that never waits to the flavour.
+//! A channel has one of three flavours: [`Buffered`], [`Rendezvous`] or [`Custom`]. This file counts the
+//! handles, closes the channel, and forwards each call that never waits to the flavour.
 
 use std::collections::VecDeque;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::time::Instant;
 
 use scopeguard::defer;
 
-use super::{Buffered, Rendezvous};
-use crate::error::{TryRecvError, TrySendError};
-use crate::queue::{PollMode, Priority};
+use super::custom::Functions;
+use super::{Buffered, Custom, Rendezvous};
+use crate::error::{ResizeError, TryRecvError, TrySendError};
+use crate::queue::{Fifo, PollMode, Priority};
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::{AcqRel, Relaxed};
 use crate::wait::{Condition, Until, WaitQueue};
@@ -25,6 +27,7 @@ pub(crate) struct Channel<T> {
     pub(crate) receivers: Handles,
     /// Those who wait for nothing but the close.
     closing: WaitQueue,
+    pub(crate) name: Option<Box<crate::monitor::Name>>,
     #[cfg(feature = "compat")]
     pub(crate) drop_policy: crate::compat::DropPolicy,
     flavour: Flavour<T>,
@@ -38,14 +41,16 @@ pub(crate) struct Channel<T> {
 enum Flavour<T> {
     Buffered(Buffered<T>),
     Rendezvous(Rendezvous<T>),
+    Custom(Custom<T>),
 }
 
-/// Calls the method of the same name and meaning on either flavour.
+/// Calls the method of the same name and meaning on any flavour.
 macro_rules! forward {
     ($channel:ident.$method:ident($($argument:expr),*)) => {
         match &$channel.flavour {
             Flavour::Buffered(flavour) => flavour.$method($($argument),*),
             Flavour::Rendezvous(flavour) => flavour.$method($($argument),*),
+            Flavour::Custom(flavour) => flavour.$method($($argument),*),
         }
     };
 }
@@ -74,6 +79,7 @@ impl<T> Channel<T> {
         match &self.flavour {
             Flavour::Buffered(buffered) => buffered.offer_paced(slot),
             Flavour::Rendezvous(rendezvous) => rendezvous.offer_if_ready(slot),
+            Flavour::Custom(custom) => custom.offer(slot, Priority::Normal),
         }
     }
 
@@ -82,11 +88,14 @@ impl<T> Channel<T> {
         forward!(self.offer_many(values))
     }
 
-    /// Evicts the oldest message if that is what it takes, and returns it.
+    /// Evicts a message if that is what it takes, and returns it.
     pub(crate) fn force_offer(&self, slot: &mut Option<T>) -> Result<Option<T>, TrySendError<()>> {
-        match (self.offer(slot, Priority::Normal), self.buffered()) {
-            (Err(TrySendError::Full(())), Some(buffered)) => buffered.evict_and_offer(slot),
-            (result, _) => result.map(|()| None),
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.force_offer(slot),
+            Flavour::Rendezvous(rendezvous) => {
+                rendezvous.offer(slot, Priority::Normal).map(|()| None)
+            }
+            Flavour::Custom(custom) => custom.force_offer(slot),
         }
     }
 
@@ -99,6 +108,33 @@ impl<T> Channel<T> {
     /// if no receiver is left.
     pub(crate) fn finish(&self, reservation: Reservation, slot: &mut Option<T>) {
         forward!(self.finish(reservation, slot));
+    }
+
+    /// Reserves the next room for a starving sender. At capacity 0 there is none to reserve.
+    pub(super) fn take_grant(&self) {
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.fifo.take_grant(),
+            Flavour::Rendezvous(_) => {}
+            Flavour::Custom(custom) => custom.take_grant(),
+        }
+    }
+
+    /// Gives back a grant that its sender will not use.
+    pub(super) fn cancel_grant(&self) {
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.cancel_grant(),
+            Flavour::Rendezvous(_) => {}
+            Flavour::Custom(custom) => custom.cancel_grant(),
+        }
+    }
+
+    /// The weight with which a sender of the value in `slot` waits. It may run user code.
+    #[inline]
+    pub(crate) fn weight_of(&self, slot: &Option<T>) -> u64 {
+        match (&self.flavour, slot) {
+            (Flavour::Custom(custom), Some(value)) => custom.weight_of(value),
+            _ => 0,
+        }
     }
 }
 
@@ -113,6 +149,7 @@ impl<T> Channel<T> {
         match &self.flavour {
             Flavour::Buffered(buffered) => buffered.poll(slot, PollMode::Immediate),
             Flavour::Rendezvous(rendezvous) => rendezvous.poll(slot, may_block),
+            Flavour::Custom(custom) => custom.poll(slot),
         }
     }
 
@@ -122,11 +159,12 @@ impl<T> Channel<T> {
         match &self.flavour {
             Flavour::Buffered(buffered) => buffered.poll(slot, PollMode::Paced),
             Flavour::Rendezvous(rendezvous) => rendezvous.poll_if_ready(slot),
+            Flavour::Custom(custom) => custom.poll(slot),
         }
     }
 
-    /// The same first try for a caller that has no slot yet. A rendezvous does not make it: every value taken
-    /// there wakes a sender, and a panic in that waker would drop the value.
+    /// The same first try for a caller that has no slot yet. Only the buffered flavour makes it: at capacity 0
+    /// every value taken wakes a sender, and a panic in that waker would drop the value.
     // Inlined in a debug build, its copies of the value would stay on the stack through a wait.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn take_before_waiting(&self) -> Option<T> {
@@ -142,8 +180,15 @@ impl<T> Channel<T> {
             _ if limit == 0 => {}
             Flavour::Buffered(buffered) => buffered.poll_many(values, limit, PollMode::Immediate),
             Flavour::Rendezvous(rendezvous) => rendezvous.poll_many(values, limit, may_block),
+            Flavour::Custom(custom) => custom.poll_many(values, limit),
         }
         values.len() - before
+    }
+
+    /// When a waiting receiver has to try again although nobody has woken it, because a message falls due.
+    #[inline]
+    pub(crate) fn next_due(&self) -> Option<Instant> {
+        self.as_custom()?.next_due()
     }
 }
 
@@ -152,16 +197,56 @@ impl<T> Channel<T> {
     /// A channel with one handle of each kind.
     #[inline]
     pub(crate) fn new(capacity: Option<usize>) -> Self {
+        Self::of(match capacity {
+            Some(0) => Flavour::Rendezvous(Rendezvous::new()),
+            _ => Flavour::Buffered(Buffered::new(Fifo::with_capacity(capacity))),
+        })
+    }
+
+    pub(super) fn preallocated(capacity: usize) -> Result<Self, ResizeError> {
+        let fifo = Fifo::preallocated(capacity)?;
+        Ok(Self::of(Flavour::Buffered(Buffered::new(fifo))))
+    }
+
+    pub(super) fn custom(
+        capacity: Option<usize>,
+        weight_limit: Option<u64>,
+        functions: Functions<T>,
+    ) -> Self {
+        Self::of(Flavour::Custom(Custom::new(
+            capacity,
+            weight_limit,
+            functions,
+        )))
+    }
+
+    #[inline(always)]
+    fn of(flavour: Flavour<T>) -> Self {
         Self {
             senders: Handles::one(),
             receivers: Handles::one(),
             closing: WaitQueue::new(),
+            name: None,
             #[cfg(feature = "compat")]
             drop_policy: crate::compat::DropPolicy::LastReceiver,
-            flavour: match capacity {
-                Some(0) => Flavour::Rendezvous(Rendezvous::new()),
-                _ => Flavour::Buffered(Buffered::new(capacity)),
-            },
+            flavour,
+        }
+    }
+
+    pub(super) fn set_capacity(&self, capacity: usize) -> Result<(), ResizeError> {
+        match &self.flavour {
+            Flavour::Rendezvous(_) => Err(ResizeError::Rendezvous),
+            _ if capacity == 0 => Err(ResizeError::Zero),
+            Flavour::Buffered(buffered) => buffered.set_capacity(capacity),
+            Flavour::Custom(custom) => custom.set_capacity(capacity),
+        }
+    }
+
+    pub(super) fn set_weight_limit(&self, limit: u64) -> Result<(), ResizeError> {
+        match self.as_custom() {
+            None => Err(ResizeError::Unweighted),
+            Some(_) if limit == 0 => Err(ResizeError::Zero),
+            Some(custom) => custom.set_weight_limit(limit),
         }
     }
 
@@ -207,23 +292,44 @@ impl<T> Channel<T> {
     }
 
     pub(crate) fn capacity(&self) -> Option<usize> {
-        self.buffered()
-            .map_or(Some(0), |buffered| buffered.fifo.capacity())
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.fifo.capacity(),
+            Flavour::Rendezvous(_) => Some(0),
+            Flavour::Custom(custom) => custom.capacity(),
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
-        let len = self.buffered().map_or(0, |buffered| buffered.fifo.len());
-        len.min(self.capacity().unwrap_or(usize::MAX))
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.fifo.len_within_capacity(),
+            Flavour::Rendezvous(_) => 0,
+            Flavour::Custom(custom) => custom.len(),
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.buffered()
-            .is_none_or(|buffered| buffered.fifo.is_empty())
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.fifo.is_empty(),
+            Flavour::Rendezvous(_) => true,
+            Flavour::Custom(custom) => custom.is_empty(),
+        }
+    }
+
+    /// Whether the channel could queue a message from a sender of this `priority`, were it open.
+    pub(crate) fn has_room(&self, priority: Priority) -> bool {
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.fifo.room(priority) != 0,
+            Flavour::Rendezvous(_) => false,
+            Flavour::Custom(custom) => custom.has_room(priority),
+        }
     }
 
     pub(crate) fn is_full(&self) -> bool {
-        self.buffered()
-            .is_none_or(|buffered| buffered.fifo.room(Priority::Normal) == 0)
+        !self.has_room(Priority::Normal)
+    }
+
+    pub(crate) fn totals(&self) -> Totals {
+        forward!(self.totals())
     }
 
     /// Whether a poll would say anything but `Empty`.
@@ -261,7 +367,7 @@ impl<T> Channel<T> {
     pub(crate) fn buffered(&self) -> Option<&Buffered<T>> {
         match &self.flavour {
             Flavour::Buffered(buffered) => Some(buffered),
-            Flavour::Rendezvous(_) => None,
+            _ => None,
         }
     }
 
@@ -269,7 +375,15 @@ impl<T> Channel<T> {
     pub(crate) fn rendezvous(&self) -> Option<&Rendezvous<T>> {
         match &self.flavour {
             Flavour::Rendezvous(rendezvous) => Some(rendezvous),
-            Flavour::Buffered(_) => None,
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn as_custom(&self) -> Option<&Custom<T>> {
+        match &self.flavour {
+            Flavour::Custom(custom) => Some(custom),
+            _ => None,
         }
     }
 }
@@ -283,7 +397,7 @@ impl<T> Condition for &Channel<T> {
     }
 }
 
-/// The two waiter queues of either flavour.
+/// The two waiter queues of any flavour.
 pub(crate) struct Queues {
     pub(crate) senders: WaitQueue,
     pub(crate) receivers: WaitQueue,
@@ -297,6 +411,17 @@ impl Queues {
             receivers: WaitQueue::new(),
         }
     }
+}
+
+/// What a flavour can tell a monitor about its messages.
+#[derive(Default)]
+pub(crate) struct Totals {
+    pub(crate) len: usize,
+    pub(crate) permits: usize,
+    pub(crate) received: u64,
+    pub(crate) discarded: u64,
+    pub(crate) weight: Option<u64>,
+    pub(crate) weight_limit: Option<u64>,
 }
 
 /// The right to send one value without waiting.

@@ -56,17 +56,19 @@ macro_rules! status_methods {
             /// Whether no message is queued. It is always true at capacity 0.
             ///
             /// After `false`, the only receiver's next `poll` does not say `Empty`, unless a
-            /// [`force_offer`](crate::Sender::force_offer) has evicted the message and has yet to send its own.
+            /// [`force_offer`](crate::Sender::force_offer) has evicted the message and has yet to send its own, or
+            /// the message is not yet [due](crate::Builder::due).
             pub fn is_empty(&self) -> bool {
                 self.channel.is_empty()
             }
 
-            /// Whether messages and permits take up every slot. It is always true at capacity 0.
+            /// Whether messages and permits take up every slot, or the weight limit has been reached. It is always
+            /// true at capacity 0.
             pub fn is_full(&self) -> bool {
                 self.channel.is_full()
             }
 
-            /// The capacity that the channel was made with, or `None` if it is unbounded.
+            /// The current capacity, or `None` if the number of messages is not bounded.
             pub fn capacity(&self) -> Option<usize> {
                 self.channel.capacity()
             }
@@ -94,6 +96,13 @@ macro_rules! status_methods {
                     waiting_senders,
                     waiting_receivers,
                 }
+            }
+        }
+
+        impl<T: Send + 'static> $handle<T> {
+            /// A view of the channel that has no type parameter, and counts as neither end.
+            pub fn monitor(&self) -> $crate::monitor::Monitor {
+                $crate::monitor::Monitor::new(&self.channel)
             }
         }
 

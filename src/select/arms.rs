@@ -5,6 +5,7 @@
 
 use std::cell::Cell;
 use std::ptr;
+use std::time::Instant;
 
 use super::engine::Arm;
 use super::registration::Target;
@@ -59,8 +60,7 @@ impl<T> Arm for RecvArm<'_, T> {
         let Some(rendezvous) = channel.rendezvous() else {
             return Some(Target::queue(
                 channel.waiting_receivers(),
-                Kind::Consume,
-                false,
+                Request::new(Kind::Consume),
             ));
         };
         let kind = if is_thread {
@@ -74,6 +74,10 @@ impl<T> Arm for RecvArm<'_, T> {
 
     fn is_ready(&self) -> bool {
         self.channel.is_some_and(Channel::can_receive)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.channel?.next_due()
     }
 }
 
@@ -128,6 +132,10 @@ impl<T> Arm for RecvOpenArm<'_, T> {
 
     fn is_ready(&self) -> bool {
         self.if_on().is_some_and(Arm::is_ready)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.if_on()?.deadline()
     }
 
     fn is_off(&self) -> bool {
@@ -199,25 +207,33 @@ impl<'a, T> Sending<'a, T> {
         self.with_state(|state, channel| match channel.rendezvous() {
             // SAFETY: the caller's promise.
             Some(rendezvous) => unsafe { Target::rendezvous(rendezvous, request, is_thread) },
-            None => {
-                let urgent = state.request(channel, Kind::Consume).urgent;
-                Target::queue(channel.waiting_senders(), Kind::Consume, urgent)
-            }
+            None => Target::queue(
+                channel.waiting_senders(),
+                Request {
+                    wanted: request.wanted,
+                    ..state.request(channel, Kind::Consume)
+                },
+            ),
         })
     }
 
-    fn is_ready(&self, wants_permit: bool) -> bool {
+    /// The channel, unless it is a rendezvous, where an arm is matched and does not wait for room.
+    fn with_room(&self) -> Option<&'a Channel<T>> {
         self.channel
-            .and_then(Channel::buffered)
-            .is_some_and(|buffered| {
-                let has_room = buffered.fifo.room(self.state.get().priority()) != 0;
-                buffered.is_closed()
-                    || has_room && !(wants_permit && buffered.fifo.is_out_of_permits())
-            })
+            .filter(|channel| channel.rendezvous().is_none())
+    }
+
+    fn is_ready(&self, wants_permit: bool) -> bool {
+        self.with_room().is_some_and(|channel| {
+            let has_room = channel.has_room(self.state.get().priority());
+            let is_out_of_permits =
+                || (channel.buffered()).is_some_and(|buffered| buffered.fifo.is_out_of_permits());
+            channel.is_closed() || has_room && !(wants_permit && is_out_of_permits())
+        })
     }
 
     fn overtaken(&self) {
-        if self.channel.and_then(Channel::buffered).is_some() {
+        if self.with_room().is_some() {
             self.with_state(SendState::overtaken);
         }
     }
@@ -239,6 +255,8 @@ impl<T> Drop for Sending<'_, T> {
 pub(crate) struct SendArm<'a, T> {
     sending: Sending<'a, T>,
     slot: Slot<T>,
+    /// Of the value, once a channel with weights has refused it.
+    weight: Cell<u64>,
 }
 
 impl<'a, T> SendArm<'a, T> {
@@ -248,6 +266,7 @@ impl<'a, T> SendArm<'a, T> {
         Self {
             sending: Sending::new(value.is_some().then_some(sender)),
             slot: Slot::new(value),
+            weight: Cell::new(0),
         }
     }
 }
@@ -270,16 +289,20 @@ impl<T> Arm for SendArm<'_, T> {
     fn attempt(&self, _: bool) -> bool {
         // SAFETY: the arm is not registered.
         (self.sending).attempt(|channel, priority| unsafe {
-            self.slot.with(|value| channel.offer(value, priority))
+            self.slot.with(|value| {
+                (channel.offer(value, priority))
+                    .inspect_err(|_| self.weight.set(channel.weight_of(value)))
+            })
         })
     }
 
     fn target(&self, is_thread: bool) -> Option<Target<'_>> {
+        let request = Request {
+            wanted: self.weight.get(),
+            ..self.slot.request(Kind::Send)
+        };
         // SAFETY: the slot is a `Slot<T>`, and is left alone while the arm is registered.
-        unsafe {
-            self.sending
-                .target(self.slot.request(Kind::Send), is_thread)
-        }
+        unsafe { self.sending.target(request, is_thread) }
     }
 
     fn is_ready(&self) -> bool {

@@ -23,7 +23,7 @@ use super::order::{Order, find_in_order};
 use super::registration::{Registration, Target};
 use crate::channel::Reservation;
 use crate::tuning::{AdaptiveSpin, Spin};
-use crate::wait::{self, Deadline, Operation, Selected, State, WaitContext};
+use crate::wait::{self, Alarm, Deadline, Operation, Selected, State, WaitContext};
 
 /// A select over this many arms keeps its registrations inline. More would make every select future larger.
 pub(crate) const INLINE_ARMS: usize = 4;
@@ -44,13 +44,13 @@ pub(crate) trait Arm {
         None
     }
 
-    /// For an arm that waits in a queue: whether `attempt` would get anywhere. This is the waiter's half of
-    /// the wake-up handshake.
+    /// For an arm that waits in a queue or for a deadline: whether `attempt` would get anywhere. This is the
+    /// waiter's half of the wake-up handshake.
     fn is_ready(&self) -> bool {
         false
     }
 
-    /// When an arm that is a timer becomes ready. Only threads honour it.
+    /// When the arm becomes ready although nobody wakes it: it is a timer, or a message falls due.
     fn deadline(&self) -> Option<Instant> {
         None
     }
@@ -94,14 +94,7 @@ fn wait_for_one<E: Deref<Target: Arm>>(
 ) -> Option<usize> {
     let mut op = pin!(SelectOp::new(arms, order));
     op.as_mut().skip_first_try();
-    loop {
-        let timer = arms.iter().filter_map(|arm| arm.deadline()).min();
-        let timer = timer.filter(|&due| deadline.is_later_than(due));
-        let index = wait::block_on(op.as_mut(), timer.map_or(deadline, Deadline::At));
-        if index.is_some() || timer.is_none() {
-            return index;
-        }
-    }
+    wait::block_on(op, deadline)
 }
 
 /// Commits one of `arms` if any is ready, for a thread.
@@ -157,6 +150,7 @@ pub(super) struct SelectOp<A: Arms> {
     is_registered: bool,
     /// The caller has just tried every arm.
     has_tried: bool,
+    alarm: Alarm,
     _pinned: PhantomPinned,
 }
 
@@ -176,6 +170,7 @@ impl<A: Arms> SelectOp<A> {
             registrations: SmallVec::new(),
             is_registered: false,
             has_tried: false,
+            alarm: Alarm::default(),
             _pinned: PhantomPinned,
         }
     }
@@ -191,6 +186,7 @@ impl<A: Arms> SelectOp<A> {
         let this = unsafe { self.get_unchecked_mut() };
         this.cancel();
         this.registrations.clear();
+        this.alarm = Alarm::default();
         &mut this.arms
     }
 
@@ -325,6 +321,13 @@ impl<A: Arms> SelectOp<A> {
         })
     }
 
+    /// For a select whose arms are all registered, and not ready.
+    fn pending(&mut self, cx: WaitContext<'_>) -> Poll<usize> {
+        let deadlines = self.arms.entries().iter().filter_map(|arm| arm.deadline());
+        cx.wake_at(deadlines.min(), &mut self.alarm);
+        Poll::Pending
+    }
+
     /// Pauses once if the spin has time left. A check of the arms costs about a pause for every two.
     fn pause(&self, spin: &mut Spin<'_>, record: Option<&AdaptiveSpin>) -> bool {
         spin.charge(u16::try_from(self.arms.entries().len() / 2).unwrap_or(u16::MAX));
@@ -350,7 +353,7 @@ impl<A: Arms> Operation for SelectOp<A> {
             }
             // An arm may be ready although its wake-up went to a future that is no longer polled.
             if !this.is_released() && !this.arms.entries().iter().any(|arm| arm.is_ready()) {
-                return Poll::Pending;
+                return this.pending(cx);
             }
         }
         loop {
@@ -376,7 +379,7 @@ impl<A: Arms> Operation for SelectOp<A> {
                 while !this.is_released() && this.pause(&mut spin, record) {}
             }
             if !this.is_released() {
-                return Poll::Pending;
+                return this.pending(cx);
             }
         }
     }

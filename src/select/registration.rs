@@ -4,7 +4,7 @@ use std::ptr::NonNull;
 use std::task::Waker;
 
 use crate::tuning::AdaptiveSpin;
-use crate::wait::{Kind, Request, Selected, State, WaitEntry, WaitList, WaitQueue};
+use crate::wait::{Request, Selected, State, WaitEntry, WaitList, WaitQueue};
 
 /// Where an arm waits, and with what request.
 pub(crate) struct Target<'a> {
@@ -17,13 +17,10 @@ pub(crate) struct Target<'a> {
 
 impl<'a> Target<'a> {
     /// For an arm that is only woken, and commits by itself.
-    pub(crate) fn queue(queue: &'a WaitQueue, kind: Kind, urgent: bool) -> Self {
+    pub(crate) fn queue(queue: &'a WaitQueue, request: Request) -> Self {
         Self {
             list: queue,
-            request: Request {
-                urgent,
-                ..Request::new(kind)
-            },
+            request,
             spin: Some(queue.spin()),
             has_peers: false,
         }

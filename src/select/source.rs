@@ -6,7 +6,7 @@ use super::registration::Target;
 use crate::BlockingQueue;
 use crate::channel::Receiver;
 use crate::error::RecvError;
-use crate::wait::{Kind, WaitQueue};
+use crate::wait::{Kind, Request, WaitQueue};
 
 /// Something that [`Select::on`](crate::Select::on) and the `recv` arm of [`select!`](crate::select) can receive
 /// from. An arm that loses takes nothing from its source. The trait is sealed.
@@ -127,7 +127,7 @@ impl<S: ExclusiveSource> Arm for ExclusiveArm<S> {
     fn target(&self, _: bool) -> Option<Target<'_>> {
         let queue = self.0.as_ref()?.wait_queue()?;
         // Every waiter is woken, so there is no wake-up to use up or to forward.
-        Some(Target::queue(queue, Kind::Observe, false))
+        Some(Target::queue(queue, Request::new(Kind::Observe)))
     }
 
     #[inline]

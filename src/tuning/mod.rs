@@ -33,7 +33,7 @@ pub(crate) use backoff::{Backoff, spin_briefly};
 pub(crate) use budget::Budget;
 pub(crate) use log_sizing::{LightTraffic, LogSizing};
 pub(crate) use pace::Pace;
-pub(crate) use sizing::{MAX_CLAIM, Size, Sizing};
+pub(crate) use sizing::{LIGHT_BYTES, MAX_CLAIM, Size, Sizing};
 #[cfg(any(feature = "sync", all(feature = "compat", feature = "tokio")))]
 pub(crate) use spin::PAUSES_PER_LOCK_TRY;
 pub(crate) use spin::{AdaptiveSpin, Spin, ThreadRecord, note_unpark};

@@ -24,7 +24,7 @@ pub(crate) struct Pace {
     thread: AtomicU32,
     /// How long to pause before the next read of the other side's position.
     pauses: AtomicU16,
-    long_run: u16,
+    long_run: AtomicU16,
 }
 
 #[inline]
@@ -36,14 +36,23 @@ fn this_thread() -> u32 {
     }
 }
 
+#[inline]
+fn long_run(capacity: usize) -> u16 {
+    (capacity / 2).min(LONG_RUN) as u16
+}
+
 impl Pace {
     #[inline]
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
             thread: AtomicU32::new(0),
             pauses: AtomicU16::new(0),
-            long_run: (capacity / 2).min(LONG_RUN) as u16,
+            long_run: AtomicU16::new(long_run(capacity)),
         }
+    }
+
+    pub(crate) fn set_capacity(&self, capacity: usize) {
+        self.long_run.store(long_run(capacity), Relaxed);
     }
 
     /// Notes that the calling thread is working on this side.
@@ -61,10 +70,11 @@ impl Pace {
     #[inline(never)]
     pub(crate) fn note_run(&self, run: u64, other: &Self) {
         self.note_thread();
-        let is_short = run > 1 && run < u64::from(self.long_run);
+        let long_run = self.long_run.load(Relaxed);
+        let is_short = run > 1 && run < u64::from(long_run);
         let pauses = if is_short && other.thread.load(Relaxed) != this_thread() {
             let run = run as u16;
-            (run - 1).min(self.long_run - run).min(MAX_PAUSES)
+            (run - 1).min(long_run - run).min(MAX_PAUSES)
         } else {
             0
         };

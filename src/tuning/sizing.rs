@@ -8,6 +8,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32};
 
+use crate::error::ResizeError;
 use crate::sys;
 
 /// The most positions that a batch claims in one step. Other callers may have to walk through a claim's
@@ -17,7 +18,7 @@ pub(crate) const MAX_CLAIM: usize = if sys::MODEL { 16 } else { 1024 };
 /// The first segment fits in this, so that a new channel is small and quick to make.
 const FIRST_BYTES: usize = 128;
 /// A segment under light traffic, of at least `MIN_CELLS`. A channel and two of them fit in 2 KiB.
-const LIGHT_BYTES: usize = 576;
+pub(crate) const LIGHT_BYTES: usize = 576;
 const MIN_CELLS: usize = 4;
 /// The largest segment, within `MAX_CELLS`. After a burst of a million messages, four of them and the
 /// headers come to under 1% of its peak.
@@ -33,6 +34,10 @@ const MAX_EXTRA_CELLS: u16 = 6144;
 /// A bounded queue keeps spare cells for its whole capacity, if that is within either of these.
 const KEEP_ALL_BYTES: usize = 512 << 10;
 const KEEP_ALL_CELLS: usize = 64;
+/// Segments that a preallocated queue has beyond its needs, for stalled threads to hold.
+const STALLED_SEGMENTS: usize = if sys::MODEL { 0 } else { 6 };
+/// The most that is preallocated, so that a capacity meant as "no limit" is refused at once.
+const MAX_PREALLOCATED_BYTES: u64 = if usize::BITS < 64 { 1 << 30 } else { 1 << 32 };
 
 /// The number of cells in a segment: none, or a power of two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -73,10 +78,10 @@ impl Size {
 pub(crate) struct Sizing {
     first: Size,
     light: Size,
-    largest: Size,
+    largest: AtomicU8,
     /// The size last chosen. Spare segments of any other size are freed.
     current: AtomicU8,
-    spare_cells: u32,
+    spare_cells: AtomicU32,
     extra_cells: AtomicU16,
     /// The largest backlog that a consumer has seen since the last change of segment.
     backlog: AtomicU16,
@@ -84,6 +89,7 @@ pub(crate) struct Sizing {
     last_busy: AtomicU32,
     /// A burst leaves its headers behind, so from then on a light segment has half the size.
     has_shrunk: AtomicBool,
+    is_preallocated: bool,
 }
 
 impl Sizing {
@@ -110,6 +116,46 @@ impl Sizing {
         )
     }
 
+    /// Makes [`adaptive`](Self::adaptive) sizing follow a new capacity.
+    pub(crate) fn set_capacity(&self, cell_bytes: usize, capacity: usize) {
+        let new = Self::adaptive(cell_bytes, capacity);
+        self.largest.store(new.largest.into_inner(), Relaxed);
+        self.spare_cells
+            .store(new.spare_cells.into_inner(), Relaxed);
+    }
+
+    /// Segments of one size that are all kept. A quarter of the capacity makes the spare ones cost little.
+    pub(crate) fn preallocated(cell_bytes: usize, capacity: usize) -> Self {
+        let cells = (capacity / 4).clamp(LIGHT_BYTES / 2 / cell_bytes, MAX_BYTES / cell_bytes);
+        Self {
+            is_preallocated: true,
+            ..Self::fixed(if sys::MODEL { 1 } else { cells })
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_preallocated(&self) -> bool {
+        self.is_preallocated
+    }
+
+    /// How many segments a preallocated queue needs: for its capacity, for a batch that a consumer has claimed and
+    /// is still reading, and for the one that the head has yet to leave.
+    pub(crate) fn segments_for(
+        &self,
+        cell_bytes: usize,
+        capacity: usize,
+    ) -> Result<usize, ResizeError> {
+        if (capacity as u64).saturating_mul(cell_bytes as u64) > MAX_PREALLOCATED_BYTES {
+            return Err(ResizeError::TooLarge);
+        }
+        let batch = if sys::MODEL {
+            0
+        } else {
+            capacity.min(MAX_CLAIM)
+        };
+        Ok((capacity + batch).div_ceil(self.first.cells()) + 1 + STALLED_SEGMENTS)
+    }
+
     /// Segments of one size: `cells` rounded up to a power of two, and no more than 32,768.
     pub(crate) fn fixed(cells: usize) -> Self {
         let size = Size::at_least(cells);
@@ -121,13 +167,14 @@ impl Sizing {
         Self {
             first,
             light,
-            largest,
+            largest: AtomicU8::new(largest.0),
             current: AtomicU8::new(first.0),
-            spare_cells: spare_cells as u32,
+            spare_cells: AtomicU32::new(spare_cells as u32),
             extra_cells: AtomicU16::new(0),
             backlog: AtomicU16::new(0),
             last_busy: AtomicU32::new(0),
             has_shrunk: AtomicBool::new(false),
+            is_preallocated: false,
         }
     }
 
@@ -154,7 +201,9 @@ impl Sizing {
             true => Size(current.0 + 2),
             false => Size::at_least(seen * BACKLOG_FACTOR).min(Size(current.0 + 2)),
         };
-        let mut size = current.max(needed).clamp(self.smallest(), self.largest);
+        let mut size = current
+            .max(needed)
+            .clamp(self.smallest(), Size(self.largest.load(Relaxed)));
         if size > current
             || needed > self.light && needed.cells() * BACKLOG_FACTOR > current.cells()
         {
@@ -180,14 +229,18 @@ impl Sizing {
 
     /// Whether to keep a spare segment of `size`, beside the `spare_cells` that are kept already.
     pub(crate) fn keeps(&self, size: Size, spare_cells: usize) -> bool {
-        let limit = self.spare_cells as usize + usize::from(self.extra_cells.load(Relaxed));
-        size.0 == self.current.load(Relaxed) && spare_cells + size.cells() <= limit
+        let limit =
+            self.spare_cells.load(Relaxed) as usize + usize::from(self.extra_cells.load(Relaxed));
+        self.is_preallocated
+            || size.0 == self.current.load(Relaxed) && spare_cells + size.cells() <= limit
     }
 
     /// Notes that a segment of `size` had to be allocated in place of one that was freed.
     pub(crate) fn note_reallocation(&self, size: Size) {
         let extra = usize::from(self.extra_cells.load(Relaxed)) + size.cells();
-        if self.spare_cells as usize + extra <= usize::from(MAX_EXTRA_CELLS) && !sys::MODEL {
+        if self.spare_cells.load(Relaxed) as usize + extra <= usize::from(MAX_EXTRA_CELLS)
+            && !sys::MODEL
+        {
             self.extra_cells.store(extra as u16, Relaxed);
         }
     }

@@ -1,7 +1,9 @@
 //! The thread or task that is waiting.
 
 use std::task::Waker;
+use std::time::Instant;
 
+use super::Alarm;
 use super::park::Parker;
 use crate::tuning::Spin;
 
@@ -26,6 +28,16 @@ impl<'a> WaitContext<'a> {
         match self {
             Self::Task(waker) | Self::TaskWithoutSpin(waker) => waker,
             Self::Thread(parker) => parker.waker(),
+        }
+    }
+
+    /// For an operation that is about to return `Pending`: has it polled again at `instant`, if there is one, even if
+    /// nobody wakes it. A task needs an `alarm` for that, which the operation keeps.
+    pub(crate) fn wake_at(self, instant: Option<Instant>, alarm: &mut Alarm) {
+        match (self, instant) {
+            (Self::Thread(parker), _) => parker.wake_at.set(instant),
+            (_, Some(instant)) => alarm.poll_until(instant, self.waker()),
+            (_, None) => *alarm = Alarm::default(),
         }
     }
 

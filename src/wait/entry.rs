@@ -70,7 +70,8 @@ pub(crate) struct Request {
     pub(crate) selected: *const Selected,
     /// At capacity 0, its `Slot<T>`. A `LazySend` has none, and keeps its thread's tag here.
     pub(crate) slot: *const (),
-    /// The permits that it wants. At capacity 0, zero or the number of its pairing with a `LazySend`.
+    /// The permits that it wants, or the weight of its message. At capacity 0, zero or the number of its pairing
+    /// with a `LazySend`.
     pub(crate) wanted: u64,
     /// The permits that it has been given. At capacity 0, one if a value has been left for it.
     pub(crate) granted: usize,

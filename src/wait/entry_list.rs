@@ -14,6 +14,9 @@ use super::{Request, State, WaitEntry, Wakers};
 const MAX_WALK: usize = 64;
 
 /// Every entry reachable from the list is `Linked`, hence alive and pinned.
+///
+/// Packing leaves its owner the four bytes after `len`, which keeps a oneshot channel in a smaller size class.
+#[repr(C, packed(4))]
 pub(crate) struct EntryList {
     head: Link,
     tail: Link,
@@ -21,7 +24,7 @@ pub(crate) struct EntryList {
     /// The entry that last went back into the middle. Waiters that were woken together mostly return in
     /// order, so the next one's place is right behind it.
     last_returned: Link,
-    len: usize,
+    len: u32,
 }
 
 // SAFETY: whoever holds the list has the fields of its entries, and those may cross threads.
@@ -47,12 +50,12 @@ impl EntryList {
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
-        self.len
+        self.len as usize
     }
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.head.is_none()
+        self.len == 0
     }
 
     /// Links `entry` at its place. One that has never been linked gets a ticket from `draw_ticket`.
@@ -102,7 +105,7 @@ impl EntryList {
         }
         if !is_urgent {
             self.last_returned = Some(entry);
-        } else if prev == self.last_urgent {
+        } else if prev == { self.last_urgent } {
             self.last_urgent = Some(entry);
         }
         self.link_after(prev, entry);
@@ -161,10 +164,10 @@ impl EntryList {
     fn unlink(&mut self, entry: NonNull<WaitEntry>) {
         let (prev, next) = self.edit(entry, |fields| (fields.prev, fields.next));
         self.connect(prev, next);
-        if self.last_urgent == Some(entry) {
+        if Some(entry) == { self.last_urgent } {
             self.last_urgent = prev;
         }
-        if self.last_returned == Some(entry) {
+        if Some(entry) == { self.last_returned } {
             self.last_returned = None;
         }
         self.len -= 1;

@@ -52,7 +52,6 @@ pub(crate) use lock::Lock;
 pub(crate) use park::block_on;
 pub(crate) use queue::WaitQueue;
 pub(crate) use suspend::{suspend, suspend_until};
-#[allow(unused_imports)]
 pub(crate) use timer::Alarm;
 #[cfg(any(feature = "tokio", feature = "timer"))]
 pub(crate) use timer::{Timer, suspend_for};

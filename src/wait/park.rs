@@ -80,6 +80,8 @@ thread_local! {
 /// The current thread's means of sleeping, for one call.
 pub(crate) struct Parker {
     deadline: Deadline,
+    /// When the next park ends by itself, if that is before the deadline.
+    pub(super) wake_at: Cell<Option<Instant>>,
     pub(super) record: ThreadRecord,
     /// Fetched only when spinning has failed.
     signal: OnceCell<(Arc<Signal>, Waker)>,
@@ -94,6 +96,7 @@ impl Parker {
         };
         Self {
             deadline,
+            wake_at: Cell::new(None),
             record: ThreadRecord::new(spin_until),
             signal: OnceCell::new(),
         }
@@ -103,10 +106,15 @@ impl Parker {
         &self.signal().1
     }
 
-    /// Returns when the deadline has passed or the waker has been woken, perhaps for an earlier wait.
+    /// Returns when the deadline or `wake_at` has passed, or the waker has been woken, perhaps for an earlier wait.
     fn park(&self) {
         let signal = &self.signal().0;
         let parked_at = signal.clock();
+        let wake_at = self
+            .wake_at
+            .take()
+            .filter(|&at| self.deadline.is_later_than(at));
+        let deadline = wake_at.map_or(self.deadline, Deadline::At);
         loop {
             // Acquire: pairs with the swap in `wake_by_ref`.
             let woken_at = signal.woken_at.swap(0, Acquire);
@@ -114,7 +122,7 @@ impl Parker {
                 let slept = Duration::from_nanos(woken_at.saturating_sub(parked_at));
                 return self.record.slept(slept);
             }
-            match self.deadline.remaining() {
+            match deadline.remaining() {
                 None => thread::park(),
                 Some(Duration::ZERO) => return,
                 Some(left) => thread::park_timeout(left),

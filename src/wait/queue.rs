@@ -48,14 +48,26 @@ impl WaitQueue {
         self.notify(usize::MAX);
     }
 
-    pub(crate) fn len(&self) -> usize {
-        if !self.has_waiters() {
-            return 0;
-        }
+    /// Wakes waiters from the front for as long as `wants_more` says so. It is told how many consumers have been
+    /// woken, and the sum of what they `wanted`. Unlike [`notify`](Self::notify), this waits for the list's lock.
+    pub(crate) fn notify_while(&self, wants_more: impl Fn(usize, u64) -> bool) {
+        let mut wakers = Wakers::default();
         let mut locked = self.list.lock();
-        let len = locked.with_entries(|entries| entries.len());
-        unlock_and_wake(locked);
-        len
+        let (mut count, mut sum) = (0, 0_u64);
+        locked.with_entries(|entries| {
+            while let Some(mut waiter) = entries.front().filter(|_| wants_more(count, sum)) {
+                let request = waiter.request();
+                if request.kind == Kind::Consume {
+                    (count, sum) = (count + 1, sum.saturating_add(request.wanted));
+                }
+                waiter.release(State::Notified, &mut wakers);
+            }
+        });
+        unlock(locked, &mut wakers);
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.list.len()
     }
 
     #[cold]
@@ -154,8 +166,12 @@ unsafe impl WaitList for WaitQueue {
 
     unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State) {
         // SAFETY: the caller owns the entry, which is not linked.
-        if state == State::Notified && unsafe { entry.request() }.kind == Kind::Consume {
-            self.notify(1);
+        let request = unsafe { entry.request() };
+        match (state, request.kind, request.wanted) {
+            (State::Notified, Kind::Consume, 0) => self.notify(1),
+            // The room that a heavy message was woken for may be enough for several light ones.
+            (State::Notified, Kind::Consume, weight) => self.notify_while(|_, sum| sum < weight),
+            _ => {}
         }
     }
 }

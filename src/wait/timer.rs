@@ -22,7 +22,6 @@ pub(crate) use limit::{Timer, suspend_for};
 
 /// Wakes a task at an instant of the real clock. It allocates when it is armed, and dropping it disarms it.
 #[derive(Default)]
-#[allow(dead_code)]
 pub(crate) struct Alarm(Option<Pin<Box<Armed>>>);
 
 pin_project! {
@@ -34,7 +33,6 @@ pin_project! {
     }
 }
 
-#[allow(dead_code)]
 impl Alarm {
     /// A timer wheel has a limited range, so a distant instant is reached in steps of at most this.
     const MAX_SLEEP: Duration = Duration::from_secs(365 * 24 * 60 * 60);

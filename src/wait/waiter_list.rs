@@ -37,7 +37,7 @@ use super::entry::NO_TICKET;
 use super::{EntryList, State, WaitEntry};
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
-use crate::sys::std_atomic::AtomicU64;
+use crate::sys::std_atomic::{AtomicU32, AtomicU64};
 use crate::sys::{UnsafeCell, const_fn};
 use crate::tuning::Backoff;
 
@@ -64,12 +64,15 @@ fn single_waiter(word: Word) -> Option<NonNull<WaitEntry>> {
     NonNull::new(word).filter(|_| word.addr() & (LOCKED | LISTED) == 0)
 }
 
+#[repr(C)]
 pub(super) struct WaiterList {
     word: AtomicPtr<WaitEntry>,
     /// The last ticket drawn. A lost update only makes a tie, so it is std's and relaxed.
     last_ticket: AtomicU64,
     /// Belongs to the thread that set `LOCKED`.
     entries: UnsafeCell<EntryList>,
+    /// The length of `entries`, for those who will not wait for the lock. Only reported, hence std's and relaxed.
+    len: AtomicU32,
 }
 
 // SAFETY: `LOCKED` lends the entries to one thread at a time.
@@ -95,6 +98,7 @@ impl WaiterList {
             Self {
                 word: AtomicPtr::new(ptr::null_mut()),
                 last_ticket: AtomicU64::new(NO_TICKET),
+                len: AtomicU32::new(0),
                 entries: UnsafeCell::new(EntryList::new()),
             }
         }
@@ -105,6 +109,16 @@ impl WaiterList {
     pub(super) fn has_waiters(&self) -> bool {
         // SeqCst: pairs with the CAS in `link_alone` and in `try_lock`.
         !self.word.load(SeqCst).is_null()
+    }
+
+    /// How many are waiting. It never waits for the lock, so while that is held the answer may be out of date.
+    pub(super) fn len(&self) -> usize {
+        // Acquire: pairs with the CAS in `try_unlock`, which follows the store of the length.
+        match self.word.load(Acquire) {
+            word if word.is_null() => 0,
+            word if single_waiter(word).is_some() => 1,
+            _ => self.len.load(Relaxed) as usize,
+        }
     }
 
     /// Starts to deliver `count` wake-ups. The caller has seen [`has_waiters`](Self::has_waiters).
@@ -195,6 +209,7 @@ impl WaiterList {
         if let Some(entry) = single_waiter(before) {
             // SAFETY: taking the entry out of the word made its fields ours, and it is still linked.
             unsafe { locked.insert(entry.as_ref()) };
+            self.len.store(1, Relaxed);
         }
         Some(locked)
     }
@@ -249,8 +264,9 @@ impl Locked<'_> {
     /// Unlocks, unless more wake-ups are pending than this thread has seen.
     #[inline]
     pub(super) fn try_unlock(mut self) -> Result<(), Self> {
-        let bits = self.with_entries(|entries| if entries.is_empty() { 0 } else { LISTED });
-        let unlocked = ptr::without_provenance_mut(bits);
+        let len = self.with_entries(|entries| entries.len());
+        self.list.len.store(len as u32, Relaxed);
+        let unlocked = ptr::without_provenance_mut(if len == 0 { 0 } else { LISTED });
         // Release: pairs with `try_lock` and `notify`. Acquire: pairs with the notifier that added to the count.
         match (self.list.word).compare_exchange(self.word, unlocked, Release, Acquire) {
             Ok(_) => Ok(()),

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crate::channel::{Reservation, Slot};
+use crate::channel::{Reservation, Slot, Totals};
 use crate::error::{TryRecvError, TrySendError};
 use crate::queue::Priority;
 use crate::sys;
@@ -36,6 +36,8 @@ pub(super) struct Inner<T> {
     /// Pairings that have not been finished.
     pairings: usize,
     last_pairing: u64,
+    received: u64,
+    discarded: u64,
 }
 
 pub(super) fn sends(kind: Kind) -> bool {
@@ -77,6 +79,8 @@ impl<T> Inner<T> {
             permits: 0,
             pairings: 0,
             last_pairing: 0,
+            received: 0,
+            discarded: 0,
         }
     }
 
@@ -119,6 +123,7 @@ impl<T> Inner<T> {
             return false;
         }
         *value = self.handed.pop_front();
+        self.received += 1;
         if self.handed.is_empty() && self.handed.capacity() > MAX_KEPT {
             self.handed = VecDeque::new();
         }
@@ -177,6 +182,7 @@ impl<T> Inner<T> {
             }
         } else {
             Self::swap_with(&mut sender, value);
+            self.received += 1;
         }
         sender.release(State::Matched, wakers);
         Ok(())
@@ -199,7 +205,7 @@ impl<T> Inner<T> {
         // A select that has been decided may still be linked, but waits no longer.
         let is_awaited = self.receivers.len() > self.permits
             && self.is_ready_for(&Request::new(Kind::Send), false);
-        if priority == Priority::Normal && !is_awaited {
+        if priority != Priority::Granted && !is_awaited {
             return Err(TrySendError::Full(()));
         }
         self.permits += 1;
@@ -236,8 +242,13 @@ impl<T> Inner<T> {
         }
         if let Some(mut receiver) = self.paired.find(|request| request.wanted == pairing) {
             if value.is_some() && receiver.request().kind != Kind::Observe {
-                self.woken_receivers +=
-                    Self::hand_to(receiver, true, &mut self.handed, value, wakers);
+                self.woken_receivers += Self::hand_to(
+                    receiver,
+                    true,
+                    (&mut self.handed, &mut self.received),
+                    value,
+                    wakers,
+                );
             } else {
                 receiver.release(State::Notified, wakers);
             }
@@ -359,6 +370,21 @@ impl<T> Inner<T> {
         !std::mem::replace(&mut self.closed, true)
     }
 
+    /// Takes out the values that nobody has collected, for the caller to drop outside the lock.
+    pub(super) fn discard_handed(&mut self) -> VecDeque<T> {
+        self.discarded += self.handed.len() as u64;
+        std::mem::take(&mut self.handed)
+    }
+
+    pub(super) fn totals(&self) -> Totals {
+        Totals {
+            permits: self.permits + self.pairings,
+            received: self.received,
+            discarded: self.discarded,
+            ..Totals::default()
+        }
+    }
+
     /// Gives `value` to the first waiting receiver, if there is one.
     #[inline(never)]
     fn deliver(&mut self, value: &mut Option<T>, wakers: &mut Wakers) {
@@ -366,8 +392,13 @@ impl<T> Inner<T> {
         // SAFETY: the receiver is linked in a list that we hold.
         while let Some(mut receiver) = self.receivers.find(|request| unsafe { commit(request) }) {
             if receiver.request().kind != Kind::Observe {
-                self.woken_receivers +=
-                    Self::hand_to(receiver, !woke_stream, &mut self.handed, value, wakers);
+                self.woken_receivers += Self::hand_to(
+                    receiver,
+                    !woke_stream,
+                    (&mut self.handed, &mut self.received),
+                    value,
+                    wakers,
+                );
                 return;
             }
             receiver.release(State::Notified, wakers);
@@ -391,13 +422,14 @@ impl<T> Inner<T> {
     fn hand_to(
         mut receiver: Linked<'_>,
         directly: bool,
-        handed: &mut VecDeque<T>,
+        (handed, received): (&mut VecDeque<T>, &mut u64),
         value: &mut Option<T>,
         wakers: &mut Wakers,
     ) -> usize {
         let request = receiver.request();
         if directly && request.kind == Kind::ThreadRecv && handed.is_empty() {
             Self::swap_with(&mut receiver, value);
+            *received += 1;
             receiver.release(State::Matched, wakers);
             return 0;
         }

@@ -29,7 +29,7 @@ use std::sync::atomic::{AtomicBool, AtomicU8};
 
 use inner::Inner;
 
-use super::{Queues, Reservation, Slot};
+use super::{Queues, Reservation, Slot, Totals};
 use crate::cache::Padded;
 use crate::error::{TryRecvError, TrySendError};
 use crate::queue::Priority;
@@ -259,7 +259,11 @@ impl<T> Rendezvous<T> {
     }
 
     pub(super) fn drain(&self) {
-        drop(self.inner.with(|inner| std::mem::take(&mut inner.handed)));
+        drop(self.inner.with(Inner::discard_handed));
+    }
+
+    pub(super) fn totals(&self) -> Totals {
+        self.inner.with(|inner| inner.totals())
     }
 
     pub(super) fn is_closed(&self) -> bool {

@@ -37,8 +37,8 @@ impl State {
         self.queue.notify(&Fair(channel));
     }
 
-    pub(super) fn waiting<T>(&self, channel: &Buffered<T>) -> usize {
-        self.queue.len(&Fair(channel))
+    pub(super) fn waiting(&self) -> usize {
+        self.queue.len()
     }
 }
 

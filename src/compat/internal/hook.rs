@@ -44,12 +44,12 @@ impl<T> Hook<T> {
         }
     }
 
-    /// How many drop-in senders of `channel`, whose hook this is, are waiting.
-    pub(crate) fn waiting_senders(&self, channel: &Buffered<T>) -> usize {
+    /// How many drop-in senders are waiting.
+    pub(crate) fn waiting_senders(&self) -> usize {
         #[cfg(feature = "tokio")]
-        let fair = self.get().map_or(0, |state| state.fair.waiting(channel));
+        let fair = self.get().map_or(0, |state| state.fair.waiting());
         #[cfg(not(feature = "tokio"))]
-        let (fair, _) = (0, channel);
+        let fair = 0;
         fair + self.get().map_or(0, |state| state.pending.len())
     }
 

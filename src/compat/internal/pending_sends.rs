@@ -82,7 +82,7 @@ impl<T> PendingSends<T> {
         let mut delivered = 0;
         self.list.with(|list| {
             while let Some(send) = list.sends.front_mut() {
-                match channel.fifo.offer(&mut send.value, Priority::Normal) {
+                match channel.fifo.offer(&mut send.value, Priority::Waiting) {
                     Ok(()) => delivered += 1,
                     Err(TrySendError::Full(())) => return,
                     Err(TrySendError::Closed(())) => break,

@@ -25,6 +25,8 @@ pub(in crate::compat) fn drain<T>(receiver: &Receiver<T>) -> Vec<T> {
             before = values.len();
             buffered.poll_many(&mut values, len - before, PollMode::Patient);
         }
+    } else {
+        receiver.poll_many(&mut values, len);
     }
     values
 }

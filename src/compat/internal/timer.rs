@@ -96,6 +96,10 @@ impl Arm for TimerArm<'_> {
         self.message.get().is_some()
     }
 
+    fn is_ready(&self) -> bool {
+        self.timer.is_due()
+    }
+
     fn deadline(&self) -> Option<Instant> {
         self.timer.due()
     }
@@ -106,6 +110,10 @@ pub(super) struct TimerWatch<'a>(pub(super) &'a Timer);
 
 impl Arm for TimerWatch<'_> {
     fn attempt(&self, _: bool) -> bool {
+        self.0.is_due()
+    }
+
+    fn is_ready(&self) -> bool {
         self.0.is_due()
     }
 

@@ -29,7 +29,7 @@ use crate::select::{
     Arm, INLINE_ARMS, Inline, Order, Outcome, RecvArm, ReserveArm, Target, find_in_order, rounds,
     select_blocking, try_select,
 };
-use crate::wait::{Deadline, Kind};
+use crate::wait::{Deadline, Kind, Request};
 
 /// A handle to select on.
 #[derive(Clone, Copy)]
@@ -305,7 +305,7 @@ impl<T> Arm for WatchArm<'_, T> {
             true => self.channel.waiting_senders(),
             false => self.channel.waiting_receivers(),
         };
-        Some(Target::queue(queue, Kind::Observe, false))
+        Some(Target::queue(queue, Request::new(Kind::Observe)))
     }
 
     fn is_ready(&self) -> bool {
@@ -314,5 +314,9 @@ impl<T> Arm for WatchArm<'_, T> {
             Some(rendezvous) => rendezvous.is_ready_for(Kind::Send),
             None => self.channel.is_closed() || !self.channel.is_full(),
         }
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.channel.next_due().filter(|_| !self.to_send)
     }
 }

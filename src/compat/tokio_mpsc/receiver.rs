@@ -183,12 +183,12 @@ macro_rules! receiver {
             }
         }
 
-        /// Gives the handle back if its channel is of another kind.
+        /// Gives the handle back if its channel is of another kind, or has weights, priorities or due times.
         impl<T> TryFrom<$crate::Receiver<T>> for $receiver<T> {
             type Error = $crate::Receiver<T>;
 
             fn try_from(native: $crate::Receiver<T>) -> Result<Self, Self::Error> {
-                if !$fits(native.capacity()) {
+                if !$fits(native.capacity()) || native.channel.buffered().is_none() {
                     return Err(native);
                 }
                 Ok(Self($crate::compat::tokio_mpsc::receiver::Inbox::new(native)))

@@ -127,21 +127,21 @@ macro_rules! sender {
             }
         }
 
-        /// Gives the handle back if its channel is of another kind.
+        /// Gives the handle back if its channel is of another kind, or has weights, priorities or due times.
         impl<T> TryFrom<$crate::Sender<T>> for $sender<T> {
             type Error = $crate::Sender<T>;
 
             fn try_from(native: $crate::Sender<T>) -> Result<Self, Self::Error> {
-                if $fits(native.capacity()) { Ok(Self(native)) } else { Err(native) }
+                if $fits(native.capacity()) && native.channel.buffered().is_some() { Ok(Self(native)) } else { Err(native) }
             }
         }
 
-        /// Gives the handle back if its channel is of another kind.
+        /// Gives the handle back if its channel is of another kind, or has weights, priorities or due times.
         impl<T> TryFrom<$crate::WeakSender<T>> for $weak<T> {
             type Error = $crate::WeakSender<T>;
 
             fn try_from(native: $crate::WeakSender<T>) -> Result<Self, Self::Error> {
-                if !$fits(native.channel.capacity()) {
+                if !$fits(native.channel.capacity()) || native.channel.buffered().is_none() {
                     return Err(native);
                 }
                 Ok(Self(super::sender::Counted::new(native)))

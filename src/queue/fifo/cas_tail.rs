@@ -49,11 +49,13 @@ const MAX_PERMIT_SENDS: u64 = POSITION / PERMIT_SEND - 1;
 pub(super) const WRAP: u64 = 1 << (u64::BITS - POSITION_SHIFT);
 pub(crate) const MAX_MESSAGES: u64 = WRAP / 4;
 
-/// Whether a sender may take a slot that a grant has reserved.
+/// What a sender may do to get a slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Priority {
     Normal,
-    /// It has just given up a grant of its own in order to send.
+    /// It would sleep if it were refused, so it may allocate even in a preallocated queue.
+    Waiting,
+    /// It is waiting with a grant of its own, and so may take a slot that grants have reserved.
     Granted,
 }
 
@@ -68,7 +70,7 @@ impl Word {
     }
 
     #[inline]
-    fn permits(self) -> u64 {
+    pub(super) fn permits(self) -> u64 {
         (self.0 / PERMIT) & MAX_PERMITS
     }
 
@@ -109,15 +111,14 @@ impl Word {
     }
 }
 
-/// Accesses to `word` and `grants` are `SeqCst` unless noted. Their writes are the notifiers' half of the
-/// wake-up handshake, for receivers (a claim, closing) and for senders (a release), and their loads the
+/// Accesses to `word`, `capacity` and `grants` are `SeqCst` unless noted. Their writes are the notifiers' half of the
+/// wake-up handshake, for receivers (a claim, closing) and for senders (a release, growing), and their loads the
 /// waiters' half.
 #[repr(C)]
 pub(super) struct CasTail {
     word: AtomicU64,
     /// A position that the head has reached, less the grants at that time. Only a lower bound, hence relaxed.
     known_head: AtomicU64,
-    /// It never changes, hence relaxed.
     capacity: AtomicUsize,
     grants: AtomicUsize,
 }
@@ -140,13 +141,25 @@ impl CasTail {
 
     #[inline]
     pub(super) fn capacity(&self) -> usize {
-        self.capacity.load(Relaxed)
+        self.capacity.load(SeqCst)
+    }
+
+    /// Returns the old capacity.
+    pub(super) fn replace_capacity(&self, capacity: usize) -> usize {
+        self.capacity.swap(capacity, SeqCst)
+    }
+
+    /// Where the tail would be if every permit had been used. `head` is a recent position of the head.
+    pub(super) fn end(&self, head: u64) -> u64 {
+        let word = self.load();
+        word.end(word.position(head))
     }
 
     /// Whether `position` is known to be within the capacity without reading the head.
     #[inline]
     pub(super) fn has_known_room(&self, position: u64) -> bool {
-        position.wrapping_sub(self.known_head.load(Relaxed)) < self.capacity() as u64
+        // Relaxed: the answer no leads to `room`, and nobody sleeps on a yes.
+        position.wrapping_sub(self.known_head.load(Relaxed)) < self.capacity.load(Relaxed) as u64
     }
 
     /// How many slots beyond `end` are known to be free without reading the head.
@@ -165,7 +178,7 @@ impl CasTail {
             self.known_head.store(unreserved, Relaxed);
         }
         match priority {
-            Priority::Normal => self.room_between(unreserved, end),
+            Priority::Normal | Priority::Waiting => self.room_between(unreserved, end),
             Priority::Granted => self.room_between(head, end),
         }
     }

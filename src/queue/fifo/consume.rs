@@ -274,6 +274,7 @@ impl<T> Fifo<T> {
                 unsafe {
                     let cell = (self.segments).cell(End::Head, &mut self.cursor(End::Head), head);
                     if let Some(cell) = self.full_or_break(cell, head, true, PollMode::Immediate) {
+                        self.counts.note_removed();
                         return Ok(Some(cell.take()));
                     }
                 }
@@ -284,7 +285,13 @@ impl<T> Fifo<T> {
 
     /// Drops every value, also those behind one whose destructor panics.
     pub(crate) fn drain(&self) {
-        let drop_all = || while self.poll(&mut None, PollMode::Immediate).is_ok() {};
+        let drop_all = || {
+            let mut slot = None;
+            while self.poll(&mut slot, PollMode::Immediate).is_ok() {
+                self.counts.note_removed();
+                drop(slot.take());
+            }
+        };
         let rest = scopeguard::guard((), |()| drop_all());
         drop_all();
         scopeguard::ScopeGuard::into_inner(rest);
@@ -376,6 +383,7 @@ impl<T> Fifo<T> {
         let full = unsafe { cell.full_or_break() };
         if full.is_none() {
             self.head.after_break.store(position + 1, Relaxed);
+            self.counts.note_broken();
         }
         full
     }

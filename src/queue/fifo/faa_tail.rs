@@ -68,6 +68,11 @@ impl FaaTail {
         self.permits.fetch_sub(PERMIT, SeqCst) == PERMIT && self.is_closed()
     }
 
+    pub(super) fn permits(&self) -> u64 {
+        // Relaxed: the count is only reported.
+        self.permits.load(Relaxed) / PERMIT
+    }
+
     pub(super) fn close(&self) -> bool {
         loop {
             // Acquire: pairs with the exchange below. A stale word only makes that fail.

@@ -31,6 +31,7 @@
 //! the poll returns. If something has, an offer has completed. Either way a call returns, which makes
 //! the queue lock-free.
 
+mod capacity;
 mod cas_tail;
 mod consume;
 mod faa_tail;
@@ -38,6 +39,7 @@ mod faa_tail;
 mod models;
 mod produce;
 mod scan;
+mod totals;
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
@@ -47,6 +49,7 @@ pub(crate) use cas_tail::Priority;
 pub(crate) use cas_tail::{MAX_MESSAGES, MAX_PERMITS};
 pub(crate) use consume::{PollMode, Started};
 use faa_tail::FaaTail;
+use totals::Counts;
 
 use super::segment::{Cursor, End, Segments};
 use crate::cache::{Padded, Padding};
@@ -65,10 +68,14 @@ pub(crate) struct Fifo<T> {
     segments: Segments<T>,
     /// Set once nobody will receive any more, and what is inside is to be dropped.
     disconnected: AtomicBool,
+    /// Zero, or the furthest that messages and permits have reached when the capacity was lowered. It only bounds
+    /// how long the queue may exceed its capacity, hence relaxed.
+    end_at_shrink: AtomicU64,
     tail: Tail,
     producers: Pace,
     head: Padded<Head>,
     consumers: Pace,
+    counts: Counts,
     _padding: Padding,
 }
 
@@ -139,6 +146,7 @@ impl<T> Fifo<T> {
         Self {
             segments: Segments::new(START, sizing),
             disconnected: AtomicBool::new(false),
+            end_at_shrink: AtomicU64::new(0),
             tail,
             producers: Pace::new(capacity),
             consumers: Pace::new(capacity),
@@ -148,14 +156,8 @@ impl<T> Fifo<T> {
                 after_break: AtomicU64::new(0),
                 after_skip: AtomicU64::new(0),
             }),
+            counts: Counts::default(),
             _padding: Padding::NEW,
-        }
-    }
-
-    pub(crate) fn capacity(&self) -> Option<usize> {
-        match &self.tail {
-            Tail::Cas(tail) => Some(tail.capacity()),
-            Tail::Faa(_) => None,
         }
     }
 

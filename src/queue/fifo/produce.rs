@@ -173,6 +173,7 @@ impl<T> Fifo<T> {
             let position = match &self.tail {
                 Tail::Cas(tail) => Backoff::retry(|| {
                     let (word, position) = self.read_cas_tail(tail);
+                    self.segments.link_ahead(position, true);
                     tail.claim_on_permit(word).then_some(position)
                 }),
                 Tail::Faa(tail) => tail.claim_on_permit(),
@@ -239,8 +240,12 @@ impl<T> Fifo<T> {
         match &self.tail {
             Tail::Cas(tail) => loop {
                 let room = self.find_room(tail, wanted as u64, priority)?;
-                let count = room.slots.min(wanted as u64);
-                if tail.claim(room.word, count) {
+                let linked =
+                    (self.segments).link_ahead(room.position, priority != Priority::Normal);
+                let count = room.slots.min(wanted as u64).min(linked);
+                if count == 0 {
+                    return Err(TrySendError::Full(()));
+                } else if tail.claim(room.word, count) {
                     return Ok((room.position, count as usize));
                 }
                 Backoff::after_race();

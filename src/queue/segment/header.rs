@@ -66,7 +66,7 @@ pub(super) struct Header<T> {
     /// arrive at any time.
     holds: AtomicU32,
     next: AtomicPtr<Self>,
-    /// The segment before this one when it was linked. Only advice.
+    /// The segment before this one when it was linked. Only a hint.
     prev: AtomicPtr<Self>,
     /// The header below this one in whichever of the pool's stacks it is in.
     pub(super) below: AtomicPtr<Self>,
@@ -231,7 +231,7 @@ impl<'a, T> Pinned<'a, T> {
 
     pub(super) fn next(&self) -> Option<&'a Header<T>> {
         // SAFETY: the headers of an array are freed together.
-        // SeqCst: pairs with the exchange in `Segments::append`.
+        // SeqCst: pairs with the exchange in `Segments::link`.
         unsafe { self.0.next.load(SeqCst).as_ref() }
     }
 

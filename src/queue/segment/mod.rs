@@ -32,6 +32,12 @@
 //!    stalled thread holds back only those that it was using.
 //!
 //! Every step is lock-free, the allocator aside.
+//!
+//! # Preallocation
+//!
+//! Normally a position is claimed first, and whoever then finds its segment missing links one, allocating if need
+//! be. A claim cannot be taken back. So in a preallocated array the producer links the segment *before* it claims,
+//! and can give up if the pool has none. Consumers, who claim only behind producers, then never have to link one.
 
 mod cell;
 mod header;
@@ -47,6 +53,7 @@ pub(crate) use cell::{CellRef, CellState};
 use header::{Header, Pinned, Span};
 use pool::Pool;
 
+use crate::error::ResizeError;
 use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::tuning::Sizing;
@@ -146,6 +153,56 @@ impl<T> Segments<T> {
         Sizing::adaptive(size_of::<cell::Cell<T>>(), capacity)
     }
 
+    /// Segments of one size that are never freed, for a queue that holds at most `capacity`.
+    pub(crate) fn preallocated_sizing(capacity: usize) -> Result<Sizing, ResizeError> {
+        let sizing = Sizing::preallocated(size_of::<cell::Cell<T>>(), capacity);
+        (sizing.segments_for(size_of::<cell::Cell<T>>(), capacity)).map(|_| sizing)
+    }
+
+    /// Suits the segments to a queue that holds at most `capacity`. A preallocated array allocates them.
+    pub(crate) fn set_capacity(&self, capacity: usize) -> Result<(), ResizeError> {
+        let (sizing, cell_bytes) = (self.sizing(), size_of::<cell::Cell<T>>());
+        if sizing.is_preallocated() {
+            self.pool
+                .grow_to(sizing.segments_for(cell_bytes, capacity)?);
+        } else {
+            sizing.set_capacity(cell_bytes, capacity);
+        }
+        Ok(())
+    }
+
+    /// How many positions may be claimed from `position` on, which the tail has reached. A preallocated array first
+    /// links the segment of that position. It says 0 if the pool has none, unless the caller `may_allocate`.
+    #[inline]
+    pub(crate) fn link_ahead(&self, position: u64, may_allocate: bool) -> u64 {
+        match self.sizing().is_preallocated() {
+            true => self.link_spare(position, may_allocate),
+            false => u64::MAX,
+        }
+    }
+
+    fn link_spare(&self, position: u64, may_allocate: bool) -> u64 {
+        // A range is set only after linking (invariant 2), so even a stale cursor can vouch for one.
+        let span = self.cursor(End::Tail).span;
+        if span.contains(position) {
+            return span.end() - position;
+        }
+        loop {
+            let last = self.pin(End::Tail);
+            if position < last.span().end() {
+                return last.span().end() - position;
+            }
+            let spare = || Some(self.link(&last, self.pool.take_spare()?));
+            // Another producer may have taken the last spare for this very link.
+            let next = match last.next().or_else(spare).or_else(|| last.next()) {
+                Some(next) => next,
+                None if may_allocate => self.append(&last),
+                None => return 0,
+            };
+            self.move_hint(End::Tail, last, next);
+        }
+    }
+
     #[inline]
     pub(crate) fn sizing(&self) -> &Sizing {
         &self.pool.sizing
@@ -155,7 +212,7 @@ impl<T> Segments<T> {
     #[inline]
     pub(crate) fn cursor(&self, end: End) -> Cursor<T> {
         // SAFETY: hints are never null, and headers live as long as `self`.
-        // Acquire: pairs with the exchange in `locate`.
+        // Acquire: pairs with the exchange in `move_hint`.
         unsafe { &*self.hints[end as usize].load(Acquire) }.cursor()
     }
 
@@ -259,21 +316,28 @@ impl<T> Segments<T> {
                 return self.locate_behind(&segment, position);
             }
             let next = segment.next().unwrap_or_else(|| self.append(&segment));
-            next.set_first(cursor.span.end());
-            // Release: publishes the range to `cursor`. The pin rules out ABA on the hint.
-            let hint = &self.hints[end as usize];
-            if hint
-                .compare_exchange(segment.as_ptr(), next.as_ptr(), Release, Relaxed)
-                .is_ok()
-            {
-                if let Some(unused) = segment.unpin_with_hint() {
-                    self.pool.retire(unused);
-                }
-                if next.span().contains(position) {
-                    return next.cursor();
-                }
+            if self.move_hint(end, segment, next) && next.span().contains(position) {
+                return next.cursor();
             }
         }
+    }
+
+    /// Moves a hint to the segment behind `segment`, unless another thread has. Returns whether it did.
+    fn move_hint(&self, end: End, segment: Pinned<'_, T>, next: &Header<T>) -> bool {
+        next.set_first(segment.span().end());
+        // Release: publishes the range to `cursor`. The pin rules out ABA on the hint.
+        let moved = self.hints[end as usize].compare_exchange(
+            segment.as_ptr(),
+            next.as_ptr(),
+            Release,
+            Relaxed,
+        );
+        if moved.is_ok() {
+            if let Some(unused) = segment.unpin_with_hint() {
+                self.pool.retire(unused);
+            }
+        }
+        moved.is_ok()
     }
 
     /// Finds the segment of a straggler whom the hint has passed.
@@ -296,7 +360,11 @@ impl<T> Segments<T> {
     fn append<'a>(&'a self, last: &Pinned<'a, T>) -> &'a Header<T> {
         // Relaxed: only a hint of how large the new segment should be.
         let far_behind = self.hints[End::Head as usize].load(Relaxed) != last.as_ptr();
-        let candidate = self.pool.obtain(last.span().end(), far_behind);
+        self.link(last, self.pool.obtain(last.span().end(), far_behind))
+    }
+
+    /// The same with a `candidate` that the caller has taken from the pool.
+    fn link<'a>(&'a self, last: &Pinned<'a, T>, candidate: &'a Header<T>) -> &'a Header<T> {
         candidate.enter_service(last);
         // SeqCst: pairs with `Header::next`. A receiver may sleep on having seen no next segment, so
         // this takes part in the wake-up handshake.

@@ -55,10 +55,7 @@ impl<T> Pool<T> {
     /// A header with a body of unused cells, for the segment that begins at `position`.
     pub(super) fn obtain(&self, position: u64, consumers_are_far_behind: bool) -> &Header<T> {
         let (size, has_changed) = self.sizing.next(position, consumers_are_far_behind);
-        let mut spare = self.pop_spare().or_else(|| {
-            self.sweep();
-            self.pop_spare()
-        });
+        let mut spare = self.take_spare();
         if has_changed {
             // The other spare bodies have the old size. They go through `retired`, which frees them.
             while let Some(header) = self.pop_spare() {
@@ -75,6 +72,25 @@ impl<T> Pool<T> {
             unsafe { header.replace_body(size) };
         }
         header
+    }
+
+    /// A header that has kept its body, if any is free.
+    pub(super) fn take_spare(&self) -> Option<&Header<T>> {
+        self.pop_spare().or_else(|| {
+            self.sweep();
+            self.pop_spare()
+        })
+    }
+
+    /// Allocates spare segments of the first size until there are this many `segments` in all.
+    pub(super) fn grow_to(&self, segments: usize) {
+        for _ in self.headers().count()..segments {
+            let header = self.allocate();
+            // SAFETY: this thread has just allocated the header, which has no body.
+            unsafe { header.replace_body(self.sizing.first()) };
+            self.count_spare(self.sizing.first().cells() as isize);
+            Self::push(&self.spare, header.as_ptr(), &header.below);
+        }
     }
 
     fn pop_spare(&self) -> Option<&Header<T>> {

@@ -71,11 +71,8 @@ impl PermitQueue {
 
     /// The number of waiters.
     #[cfg(all(feature = "compat", feature = "tokio"))]
-    pub(crate) fn len(&self, supply: &impl Supply) -> usize {
-        let mut locked = self.list.lock();
-        let len = locked.with_entries(|entries| entries.len());
-        self.serve_and_unlock(locked, supply);
-        len
+    pub(crate) fn len(&self) -> usize {
+        self.list.len()
     }
 
     /// Whether newcomers must queue. It can be true for a moment longer than that holds, so a caller

@@ -111,14 +111,14 @@ impl<T> Debug for UnboundedReceiver<T> {
     }
 }
 
-/// Hands the native receiver back if its channel is bounded.
+/// Hands the native receiver back if its channel is bounded, or has weights, priorities or due times.
 impl<T> TryFrom<crate::Receiver<T>> for UnboundedReceiver<T> {
     type Error = crate::Receiver<T>;
 
     fn try_from(native: crate::Receiver<T>) -> Result<Self, Self::Error> {
         match native.capacity() {
-            None => Ok(Self::new(native)),
-            Some(_) => Err(native),
+            None if native.channel.buffered().is_some() => Ok(Self::new(native)),
+            _ => Err(native),
         }
     }
 }

@@ -114,14 +114,14 @@ impl<T> Debug for UnboundedSender<T> {
     }
 }
 
-/// Hands the native sender back if its channel is bounded.
+/// Hands the native sender back if its channel is bounded, or has weights, priorities or due times.
 impl<T> TryFrom<crate::Sender<T>> for UnboundedSender<T> {
     type Error = crate::Sender<T>;
 
     fn try_from(native: crate::Sender<T>) -> Result<Self, Self::Error> {
         match native.capacity() {
-            None => Ok(Self::new(native)),
-            Some(_) => Err(native),
+            None if native.channel.buffered().is_some() => Ok(Self::new(native)),
+            _ => Err(native),
         }
     }
 }

@@ -1,0 +1,281 @@
+//! The state of a channel with weights, priorities or due times, and its rules of admission. All of it runs under
+//! the channel's lock, so it moves values, but drops and wakes nothing.
+
+use std::mem;
+
+use super::messages::{Arrival, Messages, Tags};
+use crate::channel::Totals;
+use crate::error::{TryRecvError, TrySendError};
+use crate::queue::Priority;
+
+pub(super) struct Inner<T> {
+    pub(super) closed: bool,
+    /// No receiver is left, so a permit's value is handed back.
+    pub(super) disconnected: bool,
+    pub(super) len: usize,
+    pub(super) permits: usize,
+    /// Starving senders. Each reserves a slot. Under a weight limit any one message could take all the room, so
+    /// there a grant bars every sender that has none.
+    pub(super) grants: usize,
+    pub(super) capacity: Option<usize>,
+    pub(super) weight_limit: Option<u64>,
+    /// The sum of at most `usize::MAX` weights, which cannot overflow.
+    weight: u128,
+    pub(super) received: u64,
+    discarded: u64,
+    /// The room for a sender without a grant and for one with, when wakes were last taken.
+    known_room: [Room; 2],
+    receivers_to_wake: usize,
+    pub(super) messages: Messages<T>,
+}
+
+/// What senders may still fill. If either part is zero, so is the other.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Room {
+    slots: usize,
+    weight: u64,
+}
+
+/// Room that has become free, and that no sender has been woken for.
+#[derive(Clone, Copy)]
+pub(super) struct NewRoom {
+    added: Room,
+    total: Room,
+}
+
+impl NewRoom {
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.added == Room::default()
+    }
+
+    pub(super) fn slots(self) -> usize {
+        self.added.slots
+    }
+
+    /// Whether to wake another sender after `count` of them, whose messages have this `weight` in all. It has to
+    /// fit, and to need a part of what was added: senders have already been woken for the rest.
+    pub(super) fn fits_more(self, count: usize, weight: u64) -> bool {
+        (count < self.total.slots && weight < self.total.weight)
+            && (count < self.added.slots || weight < self.added.weight)
+    }
+}
+
+/// Whom the changes of one critical section concern.
+pub(super) struct Wakes {
+    pub(super) senders: NewRoom,
+    pub(super) receivers: usize,
+}
+
+/// What a caller can learn without the lock.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Status(pub(super) u8);
+
+impl Status {
+    const CLOSED: u8 = 1;
+    const HAS_MESSAGES: u8 = 2;
+    const HAS_PERMITS: u8 = 4;
+    const HAS_ROOM: u8 = 8;
+
+    #[inline]
+    pub(super) fn is_closed(self) -> bool {
+        self.0 & Self::CLOSED != 0
+    }
+
+    /// Whether any are queued, due or not.
+    #[inline]
+    pub(super) fn has_messages(self) -> bool {
+        self.0 & Self::HAS_MESSAGES != 0
+    }
+
+    /// Whether a sender with a grant would be admitted.
+    #[inline]
+    pub(super) fn has_room(self) -> bool {
+        self.0 & Self::HAS_ROOM != 0
+    }
+
+    #[inline]
+    pub(super) fn is_finished(self) -> bool {
+        self.0 & !Self::HAS_ROOM == Self::CLOSED
+    }
+
+    #[inline]
+    pub(super) fn why_empty(self) -> TryRecvError {
+        match self.is_finished() {
+            true => TryRecvError::Closed,
+            false => TryRecvError::Empty,
+        }
+    }
+}
+
+impl<T> Inner<T> {
+    pub(super) fn new(
+        capacity: Option<usize>,
+        weight_limit: Option<u64>,
+        messages: Messages<T>,
+    ) -> Self {
+        let mut inner = Self {
+            closed: false,
+            disconnected: false,
+            len: 0,
+            permits: 0,
+            grants: 0,
+            capacity,
+            weight_limit,
+            weight: 0,
+            received: 0,
+            discarded: 0,
+            known_room: Default::default(),
+            receivers_to_wake: 0,
+            messages,
+        };
+        inner.take_wakes();
+        inner
+    }
+
+    /// The room beside `len` messages of this `weight`, the permits, and `grants` that are other senders'.
+    #[inline]
+    fn room_beside(&self, len: usize, weight: u128, grants: usize) -> Room {
+        let slots =
+            (self.capacity.unwrap_or(usize::MAX)).saturating_sub(len + self.permits + grants);
+        let weight = match self.weight_limit {
+            None => u64::MAX,
+            Some(_) if grants != 0 => 0,
+            Some(limit) => u128::from(limit).saturating_sub(weight) as u64,
+        };
+        if slots == 0 || weight == 0 {
+            return Room::default();
+        }
+        Room { slots, weight }
+    }
+
+    /// It is as of the last [`take_wakes`](Self::take_wakes), with which every change ends.
+    #[inline]
+    pub(super) fn has_room(&self, priority: Priority) -> bool {
+        self.known_room[usize::from(priority == Priority::Granted)].slots != 0
+    }
+
+    #[inline]
+    pub(super) fn status(&self) -> Status {
+        Status(
+            u8::from(self.closed) * Status::CLOSED
+                + u8::from(self.len != 0) * Status::HAS_MESSAGES
+                + u8::from(self.permits != 0) * Status::HAS_PERMITS
+                + u8::from(self.has_room(Priority::Granted)) * Status::HAS_ROOM,
+        )
+    }
+
+    /// Whom the changes since the last call concern.
+    #[inline]
+    pub(super) fn take_wakes(&mut self) -> Wakes {
+        let total = self.room_beside(self.len, self.weight, 0);
+        let ungranted = match self.grants {
+            0 => total,
+            grants => self.room_beside(self.len, self.weight, grants),
+        };
+        let [old_ungranted, old_total] = mem::replace(&mut self.known_room, [ungranted, total]);
+        let added = Room {
+            slots: (total.slots.saturating_sub(old_total.slots))
+                .max(ungranted.slots.saturating_sub(old_ungranted.slots)),
+            weight: (total.weight.saturating_sub(old_total.weight))
+                .max(ungranted.weight.saturating_sub(old_ungranted.weight)),
+        };
+        let receivers = mem::take(&mut self.receivers_to_wake);
+        Wakes {
+            senders: NewRoom { added, total },
+            receivers: match self.status().is_finished() {
+                true => usize::MAX,
+                false => receivers,
+            },
+        }
+    }
+
+    /// Whether a sender may add one message or permit. If so, its grant is used up.
+    #[inline]
+    pub(super) fn admit(&mut self, priority: Priority) -> Result<(), TrySendError<()>> {
+        if self.closed {
+            return Err(TrySendError::Closed(()));
+        } else if !self.has_room(priority) {
+            return Err(TrySendError::Full(()));
+        } else if priority == Priority::Granted {
+            self.release_grant();
+        }
+        Ok(())
+    }
+
+    pub(super) fn release_grant(&mut self) {
+        // A sender whose call a waker's panic has cut short cannot tell that its grant was used, and releases it
+        // again. That costs another sender a turn at most.
+        self.grants = self.grants.saturating_sub(1);
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, value: Option<T>, tags: Tags) {
+        let value = value.expect("the value that was tagged");
+        let receivers = match self.messages.push(value, tags) {
+            Arrival::Ready => 1,
+            Arrival::FirstDelayed => usize::MAX,
+            Arrival::Delayed => 0,
+        };
+        self.receivers_to_wake = self.receivers_to_wake.saturating_add(receivers);
+        self.len += 1;
+        self.weight += u128::from(tags.weight);
+    }
+
+    /// The next message that is ready.
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<T> {
+        let message = self.messages.pop()?;
+        self.len -= 1;
+        self.weight -= u128::from(message.weight);
+        self.received += 1;
+        Some(message.value)
+    }
+
+    /// Adds the value in `slot`, evicting one message if there is no room and that makes some. Returns the one
+    /// evicted, which is the new one if it ranks below all the others.
+    pub(super) fn force_push(
+        &mut self,
+        slot: &mut Option<T>,
+        tags: Tags,
+    ) -> Result<Option<T>, TrySendError<()>> {
+        let mut evicted = None;
+        match self.admit(Priority::Normal) {
+            Err(TrySendError::Full(())) => {
+                let victim = self.messages.next_victim().ok_or(TrySendError::Full(()))?;
+                let weight = self.weight - u128::from(victim.weight);
+                if self.room_beside(self.len - 1, weight, 0) == Room::default() {
+                    return Err(TrySendError::Full(()));
+                }
+                self.discarded += 1;
+                if tags.rank < victim.rank {
+                    return Ok(slot.take());
+                }
+                evicted = self.messages.evict();
+                (self.len, self.weight) = (self.len - 1, weight);
+            }
+            admitted => admitted?,
+        }
+        self.push(slot.take(), tags);
+        Ok(evicted)
+    }
+
+    /// Takes out every message, for the caller to drop outside the lock.
+    pub(super) fn discard_all(&mut self) -> Messages<T> {
+        self.discarded += mem::take(&mut self.len) as u64;
+        self.weight = 0;
+        mem::replace(&mut self.messages, Messages::new(false, false))
+    }
+
+    pub(super) fn totals(&self) -> Totals {
+        let weight = u64::try_from(self.weight).unwrap_or(u64::MAX);
+        Totals {
+            len: self.len,
+            permits: self.permits,
+            received: self.received,
+            discarded: self.discarded,
+            weight: self.weight_limit.map(|_| weight),
+            weight_limit: self.weight_limit,
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! The flavour with weights, priorities or due times: a store under a short lock.
+//!
+//! It is waited on exactly as the buffered flavour is. Every change goes through [`Custom::update`], which works out
+//! whom to wake by comparing the state before and after, so no kind of change can forget to:
+//!
+//! | Change | Wakes |
+//! |---|---|
+//! | a message arrives that is ready | one receiver |
+//! | a message arrives that is due before all the other delayed ones | every receiver, to set its timer again |
+//! | a message falls due | every receiver, through its own timer |
+//! | the last message or permit of a closed channel goes | every receiver |
+//! | room grows: a receive, an eviction, a resize, an unused permit or grant | the senders that fit into it |
+//!
+//! Every waiting receiver has a timer of its own. If only one had, it could be a future that is no longer polled.
+//!
+//! The user's functions run before the lock is taken. A caller that takes the lock needs no `SeqCst` accesses for
+//! the wake-up handshake: either its section comes after the notifier's, or its entry was linked before.
+
+mod inner;
+mod messages;
+
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use scopeguard::{ScopeGuard, defer, guard};
+
+use inner::{Inner, NewRoom, Status};
+use messages::Tags;
+
+use super::{Queues, Reservation, Totals};
+use crate::cache::Padded;
+use crate::error::{ResizeError, TryRecvError, TrySendError};
+use crate::queue::Priority;
+use crate::sys::atomic::AtomicU8;
+use crate::sys::atomic::Ordering::SeqCst;
+use crate::tuning::{Backoff, MAX_CLAIM};
+use crate::wait::Lock;
+
+pub(crate) type Function<T, R> = Box<dyn Fn(&T) -> R + Send + Sync>;
+
+/// What the user has asked to be known about each message.
+pub(crate) struct Functions<T> {
+    pub(crate) weigh: Option<Function<T, u64>>,
+    pub(crate) rank: Option<Function<T, i64>>,
+    pub(crate) due: Option<Function<T, Instant>>,
+}
+
+impl<T> Functions<T> {
+    #[inline]
+    fn weight(&self, value: &T) -> u64 {
+        self.weigh.as_ref().map_or(0, |weigh| weigh(value))
+    }
+
+    #[inline]
+    fn tags(&self, value: &T) -> Tags {
+        Tags {
+            weight: self.weight(value),
+            rank: self.rank.as_ref().map_or(0, |rank| rank(value)),
+            due: self.due.as_ref().map(|due| due(value)),
+        }
+    }
+}
+
+#[repr(C)]
+pub(crate) struct Custom<T> {
+    queues: Queues,
+    functions: Functions<T>,
+    /// A [`Status`], which is written under the lock. It keeps callers that would be refused off the lock.
+    status: AtomicU8,
+    inner: Padded<Lock<Inner<T>>>,
+}
+
+type Offered = Result<(), TrySendError<()>>;
+
+impl<T> Custom<T> {
+    pub(super) fn new(
+        capacity: Option<usize>,
+        weight_limit: Option<u64>,
+        functions: Functions<T>,
+    ) -> Self {
+        let messages = messages::Messages::new(functions.rank.is_some(), functions.due.is_some());
+        let inner = Inner::new(capacity, weight_limit, messages);
+        Self {
+            queues: Queues::new(),
+            functions,
+            status: AtomicU8::new(inner.status().0),
+            inner: Padded::new(Lock::new(inner)),
+        }
+    }
+
+    #[inline]
+    pub(super) fn queues(&self) -> &Queues {
+        &self.queues
+    }
+
+    /// Runs `section` under the lock, and then wakes those whom its changes concern.
+    #[inline]
+    fn update<R>(&self, section: impl FnOnce(&mut Inner<T>) -> R) -> R {
+        let (result, wakes) = self.inner.with_backoff(Backoff::long, |inner| {
+            let before = inner.status();
+            let result = section(inner);
+            let wakes = inner.take_wakes();
+            if inner.status() != before {
+                // SeqCst: the notifier's half of the wake-up handshake with the load in `status`.
+                self.status.store(inner.status().0, SeqCst);
+            }
+            (result, wakes)
+        });
+        defer! {
+            if !wakes.senders.is_empty() && self.queues.senders.has_waiters() {
+                self.wake_senders(wakes.senders);
+            }
+        }
+        self.queues.receivers.notify(wakes.receivers);
+        result
+    }
+
+    #[cold]
+    fn wake_senders(&self, room: NewRoom) {
+        match self.functions.weigh {
+            Some(_) => {
+                (self.queues.senders).notify_while(|count, weight| room.fits_more(count, weight))
+            }
+            None => self.queues.senders.notify(room.slots()),
+        }
+    }
+
+    #[inline]
+    fn status(&self) -> Status {
+        // SeqCst: pairs with the store in `update`.
+        Status(self.status.load(SeqCst))
+    }
+}
+
+/// Sending. A sender of [`Priority::Granted`] has used its grant if it is admitted, and otherwise keeps it.
+impl<T> Custom<T> {
+    /// The tags of a value, unless the status shows that any sender would be refused.
+    #[inline]
+    fn tags_unless_refused(&self, value: &T) -> Result<Tags, TrySendError<()>> {
+        match self.status() {
+            status if status.is_closed() => Err(TrySendError::Closed(())),
+            status if !status.has_room() => Err(TrySendError::Full(())),
+            _ => Ok(self.functions.tags(value)),
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
+        let value = (slot.as_ref()).expect("a send was polled after it had completed");
+        let tags = self.tags_unless_refused(value)?;
+        self.update(|inner| {
+            inner.admit(priority)?;
+            inner.push(slot.take(), tags);
+            Ok(())
+        })
+    }
+
+    pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
+        let before = values.len();
+        while let Some(value) = values.front() {
+            let offered = self.tags_unless_refused(value).and_then(|tags| {
+                self.update(|inner| {
+                    inner.admit(Priority::Normal)?;
+                    inner.push(values.pop_front(), tags);
+                    Ok(())
+                })
+            });
+            match offered {
+                Ok(()) => {}
+                Err(refusal) if values.len() == before => return Err(refusal),
+                Err(_) => break,
+            }
+        }
+        Ok(before - values.len())
+    }
+
+    /// Sends, evicting one message if that is what it takes.
+    pub(super) fn force_offer(&self, slot: &mut Option<T>) -> Result<Option<T>, TrySendError<()>> {
+        let tags = (self.functions).tags(slot.as_ref().expect("only a value can be offered"));
+        self.update(|inner| inner.force_push(slot, tags))
+    }
+
+    pub(super) fn take_permit(&self, priority: Priority) -> Offered {
+        self.update(|inner| inner.admit(priority).map(|()| inner.permits += 1))
+    }
+
+    pub(super) fn finish(&self, _: Reservation, slot: &mut Option<T>) {
+        // The permit goes back even if one of the user's functions panics.
+        let release = guard((), |()| self.update(|inner| inner.permits -= 1));
+        let Some(value) = slot else { return };
+        let tags = self.functions.tags(value);
+        ScopeGuard::into_inner(release);
+        self.update(|inner| {
+            inner.permits -= 1;
+            if !inner.disconnected {
+                inner.push(slot.take(), tags);
+            }
+        });
+    }
+
+    /// What a sender of `value` waits with, so that only as many senders are woken as there is room for.
+    pub(crate) fn weight_of(&self, value: &T) -> u64 {
+        self.functions.weight(value)
+    }
+
+    pub(super) fn take_grant(&self) {
+        self.update(|inner| inner.grants += 1);
+    }
+
+    pub(super) fn cancel_grant(&self) {
+        self.update(Inner::release_grant);
+    }
+
+    pub(super) fn has_room(&self, priority: Priority) -> bool {
+        self.inner.with(|inner| inner.has_room(priority))
+    }
+}
+
+/// Receiving.
+impl<T> Custom<T> {
+    #[inline(never)]
+    pub(super) fn poll(&self, slot: &mut Option<T>) -> Result<(), TryRecvError> {
+        let status = self.status();
+        if !status.has_messages() {
+            return Err(status.why_empty());
+        }
+        self.update(|inner| {
+            *slot = inner.pop();
+            slot.as_ref().map(drop).ok_or(inner.status().why_empty())
+        })
+    }
+
+    pub(super) fn poll_many(&self, values: &mut Vec<T>, limit: usize) {
+        // What senders add meanwhile is left, or they could keep this call from returning.
+        let mut left = limit.min(self.len());
+        while left > 0 {
+            let (wanted, before) = (left.min(MAX_CLAIM), values.len());
+            values.reserve(wanted);
+            self.update(|inner| values.extend(std::iter::from_fn(|| inner.pop()).take(wanted)));
+            if values.len() - before < wanted {
+                return;
+            }
+            left -= wanted;
+        }
+    }
+
+    pub(super) fn can_receive(&self) -> bool {
+        let status = self.status();
+        status.is_finished()
+            || status.has_messages()
+                && (self.inner)
+                    .with(|inner| inner.messages.has_ready() || inner.status().is_finished())
+    }
+
+    /// When a receiver that has found nothing has to try again, if no notifier wakes it first. The instant may
+    /// have passed.
+    pub(crate) fn next_due(&self) -> Option<Instant> {
+        self.functions.due.as_ref()?;
+        self.inner.with(|inner| inner.messages.next_due())
+    }
+}
+
+/// Resizing, closing and queries.
+impl<T> Custom<T> {
+    pub(super) fn set_capacity(&self, capacity: usize) -> Result<(), ResizeError> {
+        self.update(|inner| {
+            *inner.capacity.as_mut().ok_or(ResizeError::Unbounded)? = capacity;
+            Ok(())
+        })
+    }
+
+    pub(super) fn set_weight_limit(&self, limit: u64) -> Result<(), ResizeError> {
+        self.update(|inner| {
+            *inner.weight_limit.as_mut().ok_or(ResizeError::Unweighted)? = limit;
+            Ok(())
+        })
+    }
+
+    pub(super) fn close(&self) -> bool {
+        self.update(|inner| !std::mem::replace(&mut inner.closed, true))
+    }
+
+    pub(super) fn disconnect_receivers(&self) {
+        self.update(|inner| (inner.closed, inner.disconnected) = (true, true));
+    }
+
+    pub(super) fn drain(&self) {
+        drop(self.update(Inner::discard_all));
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.status().is_closed()
+    }
+
+    pub(super) fn is_finished(&self) -> bool {
+        self.status().is_finished()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        !self.status().has_messages()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.inner.with(|inner| inner.len)
+    }
+
+    pub(super) fn capacity(&self) -> Option<usize> {
+        self.inner.with(|inner| inner.capacity)
+    }
+
+    pub(super) fn progress(&self) -> u64 {
+        self.inner.with(|inner| inner.received)
+    }
+
+    pub(super) fn totals(&self) -> Totals {
+        self.inner.with(|inner| inner.totals())
+    }
+
+    pub(super) fn waiting_outside_queues(&self) -> (usize, usize) {
+        (0, 0)
+    }
+}
