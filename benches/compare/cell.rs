@@ -54,6 +54,8 @@ impl Cell {
             (Environment::OneCore | Environment::Hogs, _) => 4,
             // Enough to fill and drain a broadcast for hundreds of subscribers several times.
             (_, Workload::Fanout(_)) if self.consumers > 100 => 6,
+            // Enough for a backlog to build up.
+            (_, Workload::Built(Built::PriorityFlow(_))) if self.capacity > Some(1024) => 4,
             // Enough messages for a median.
             (_, Workload::Paced(_)) => 3,
             // At a low rate, enough messages for an adaptive spin to settle.
@@ -116,6 +118,20 @@ pub enum Workload {
     Floor(Floor),
     Manners(Manners),
     Fanout(Fanout),
+    Built(Built),
+}
+
+/// A use of a channel with priorities, weights or due times.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Built {
+    /// A flow of messages with 1,024 ranks.
+    PriorityFlow(Caller),
+    /// A flow between tasks, under a weight limit that holds about the cell's capacity.
+    WeightedFlow,
+    /// One thread fills the channel with ranked messages, and drains it.
+    FillRanked,
+    /// The same with messages that are already due.
+    FillDue { shuffled: bool },
 }
 
 /// A use of a broadcast or a watch. The consumers are its subscribers.

@@ -71,13 +71,22 @@ pub const NAMESAKES_ONLY: &[&str] = &["futures-channel"];
 /// Peers that have only a broadcast or a watch in the benchmark.
 const FANOUT_ONLY: [&str; 4] = ["async-broadcast", "postage", "bus", "asyncband"];
 
+/// Peers that have only a channel with priorities or due times.
+const BUILT_ONLY: [&str; 2] = ["locked-heap", "async-priority-channel"];
+
 pub fn names() -> impl Iterator<Item = &'static str> {
-    COMPETITORS.iter().map(|&(name, _)| name).chain(FANOUT_ONLY)
+    COMPETITORS
+        .iter()
+        .map(|&(name, _)| name)
+        .chain(FANOUT_ONLY)
+        .chain(BUILT_ONLY)
 }
 
 pub fn find(name: &str, cell: &Cell) -> Option<Run> {
-    if let Workload::Fanout(kind) = cell.workload {
-        return workloads::for_fanout(name, kind);
+    match cell.workload {
+        Workload::Fanout(kind) => return workloads::for_fanout(name, kind),
+        Workload::Built(kind) => return workloads::for_built(name, kind),
+        _ => {}
     }
     let (_, entry) = COMPETITORS.iter().find(|(known, _)| *known == name)?;
     entry(cell)

@@ -8,6 +8,7 @@ mod macros;
 #[macro_use]
 pub mod namesakes;
 
+pub mod built;
 #[cfg(feature = "compat")]
 pub mod compat;
 pub mod fanout;

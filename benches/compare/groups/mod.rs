@@ -1,5 +1,6 @@
 //! The cells of every group.
 
+mod builder;
 mod fanout;
 
 use std::time::Duration;
@@ -31,6 +32,7 @@ pub fn all() -> Vec<Cell> {
         ),
         rest(),
         fanout::cells(),
+        builder::cells(),
         manners(),
         features(),
         programs(),

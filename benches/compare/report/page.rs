@@ -42,6 +42,12 @@ fn introduction(group: &str) -> Option<&'static str> {
         "fanout" => {
             "Broadcast and watch, at capacity 1,024: the time for a message to reach all its subscribers. In the `wait` cells, tokio is its broadcast with a semaphore of credits."
         }
+        "builder" => {
+            "Priorities, weights and due times. `locked-heap` is a binary heap under parking_lot's mutex, and tokio is its mpsc with semaphore permits."
+        }
+        "builder-depth" => {
+            "One thread fills a channel to the capacity, in random order, and drains it."
+        }
         "manners" => {
             "What a channel costs other tasks, its unluckiest sender and an idle program. A wait ends with its sample, so a starved task's figure is a lower bound."
         }

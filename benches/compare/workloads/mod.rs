@@ -3,6 +3,7 @@
 //! Only the message loops are generic. Threads, runtimes, timing and checking are compiled once,
 //! in [`workers`].
 
+mod built;
 mod fanout;
 mod floors;
 mod footprint;
@@ -23,6 +24,7 @@ use std::time::Duration;
 use crate::adapters::{Blocking, Oneshot, Queue, Selecting, Suspending};
 use crate::cell::Caller::{Tasks, Threads};
 use crate::cell::{Cell, Manners, Payload, Workload};
+pub use built::for_built;
 pub use fanout::for_fanout;
 use message::Words;
 
