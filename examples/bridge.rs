@@ -1,13 +1,14 @@
 //! A thread that must never block feeds async tasks.
 //!
 //! The thread stands for a sensor's or an audio driver's callback. It uses `force_offer`, which
-//! never waits for a receiver: when the tasks fall behind, the oldest sample makes way. Each task
-//! selects over the samples and a control channel of its own, with a timeout that notices silence.
+//! never waits for a receiver: when the tasks fall behind, the oldest sample makes way. The channel
+//! is preallocated, since the allocator can block too. Each task selects over the samples and a
+//! control channel of its own, with a timeout that notices silence.
 
 use std::thread;
 use std::time::Duration;
 
-use segchan::{Receiver, RecvError, Select, Sender, oneshot};
+use segchan::{Builder, Receiver, RecvError, Select, Sender, oneshot};
 
 const SAMPLES: u64 = 10_000;
 const TASKS: usize = 2;
@@ -69,7 +70,7 @@ async fn monitor(samples: Receiver<u64>, control: Receiver<Control>, alarm: Send
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (sample_tx, sample_rx) = segchan::bounded(64);
+    let (sample_tx, sample_rx) = Builder::new().capacity(64).preallocate().build();
     let (alarm_tx, alarm) = segchan::bounded(1);
     let monitors = [(); TASKS].map(|()| {
         let (control, commands) = segchan::bounded(1);

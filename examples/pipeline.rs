@@ -4,39 +4,56 @@
 //! cargo run --release --example pipeline -- [PATH...]
 //!
 //! walker ─paths→ reader threads ─chunks→ counter tasks ─tallies→ main
-//!       (bounded)               (bounded)             (unbounded)
+//!       (bounded)           (bounded by bytes)        (unbounded)
 //! ```
 //!
 //! Without a path it counts the current folder, apart from hidden folders and `target`. Inside a
 //! folder it reads regular files only and follows no links. A word is a run of bytes between ASCII
 //! white space. Nothing here says "stop": each stage ends when the stage before it has dropped its
 //! senders and the channel has drained.
+//!
+//! If standard error is a terminal, a line there shows the progress, read from a monitor of the
+//! chunks' channel.
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
-use segchan::{Receiver, Sender};
+use segchan::monitor::Monitor;
+use segchan::{Builder, Receiver, RecvTimeoutError, Sender, oneshot};
 use walkdir::{DirEntry, WalkDir};
 
 const READERS: usize = 4;
 const COUNTERS: usize = 4;
-/// Bytes in a chunk. With the channel's capacity, this bounds the input held in memory.
+/// Bytes read at a time. A small file makes a smaller chunk.
 const CHUNK: usize = 64 * 1024;
+/// Readers wait while the queued chunks take up this many bytes.
+const BACKLOG: u64 = 4 << 20;
 /// A longer word is counted, but is not in the running for the commonest.
 const LONGEST_RANKED: usize = 64;
 /// How many different words a counter remembers.
 const VOCABULARY: usize = 100_000;
+/// How often the progress line is drawn.
+const REFRESH: Duration = Duration::from_millis(100);
+/// Makes a terminal erase the line that its cursor is on.
+const ERASE_LINE: &str = "\r\x1b[K";
 
 struct Chunk {
     bytes: Vec<u8>,
     /// The chunk before this one ended inside a long word, and has counted it.
     starts_mid_word: bool,
+}
+
+impl Chunk {
+    /// The memory that it takes up. That is never 0, so the chunks of empty files are bounded too.
+    fn weight(&self) -> u64 {
+        (size_of::<Self>() + self.bytes.capacity()) as u64
+    }
 }
 
 /// What one worker has seen.
@@ -57,8 +74,14 @@ fn main() -> io::Result<ExitCode> {
     let start = Instant::now();
     let runtime = tokio::runtime::Runtime::new()?;
     let (path_tx, path_rx) = segchan::bounded(256);
-    let (chunk_tx, chunk_rx) = segchan::bounded(64);
+    let (chunk_tx, chunk_rx) = Builder::new().weight_limit(BACKLOG, Chunk::weight).build();
     let (tally_tx, tally_rx) = segchan::unbounded();
+
+    let (counting, counted) = oneshot::channel();
+    let progress = io::stderr().is_terminal().then(|| {
+        let chunks = chunk_rx.monitor();
+        thread::spawn(move || show_progress(&chunks, counted))
+    });
 
     for _ in 0..COUNTERS {
         let (chunks, tallies) = (chunk_rx.clone(), tally_tx.clone());
@@ -72,11 +95,30 @@ fn main() -> io::Result<ExitCode> {
 
     let walked = walk(env::args_os().skip(1).map(PathBuf::from).collect(), path_tx);
     let total = tally_rx.iter().fold(walked, Tally::merge);
+    drop(counting);
+    if let Some(progress) = progress {
+        // A terminal that cannot be written to is no reason to hold back the results.
+        let _ = progress.join().expect("drawing does not panic");
+    }
     match total.print(start.elapsed()) {
         // A broken pipe only means that a reader such as `head` has seen enough.
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error),
         _ => Ok(ExitCode::from(u8::from(total.unreadable > 0))),
     }
+}
+
+/// Redraws one line until the sender of `counted` is dropped, and then erases it. A monitor is
+/// neither a sender nor a receiver, so this does not keep the channel open.
+fn show_progress(chunks: &Monitor, mut counted: oneshot::Receiver<()>) -> io::Result<()> {
+    while let Some(seen) = chunks.snapshot() {
+        let (read, queued) = (seen.sent, seen.weight.unwrap_or(0) / 1024);
+        let line = format!("{ERASE_LINE}{read} chunks read, {queued} KiB queued");
+        io::stderr().write_all(line.as_bytes())?;
+        if counted.take_timeout(REFRESH) != Err(RecvTimeoutError::Timeout) {
+            break;
+        }
+    }
+    io::stderr().write_all(ERASE_LINE.as_bytes())
 }
 
 /// Sends the path of every file at or under `roots`.
@@ -137,6 +179,7 @@ fn send_file(path: &Path, chunks: &Sender<Chunk>) -> io::Result<()> {
         let is_long = last_word > LONGEST_RANKED;
         let held_back = if at_end || is_long { 0 } else { last_word };
         let next = bytes.split_off(bytes.len() - held_back);
+        bytes.shrink_to_fit();
         let chunk = Chunk {
             bytes,
             starts_mid_word,
@@ -173,6 +216,11 @@ fn is_space(byte: &u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
+/// `text` without control characters, which a terminal would take for commands.
+fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
 impl Tally {
     /// Misra and Gries's summary: a word that finds no room cancels one sighting of every other.
     /// The rare ones drop out, and the common ones stay.
@@ -192,8 +240,11 @@ impl Tally {
 
     fn complain(&mut self, path: &Path, error: &io::Error) {
         self.unreadable += 1;
+        let mut errors = io::stderr().lock();
+        let erase_progress = if errors.is_terminal() { ERASE_LINE } else { "" };
+        let path = printable(&path.to_string_lossy());
         // With standard error closed too, the exit status is all that is left to tell.
-        let _ = writeln!(io::stderr(), "pipeline: {}: {error}", path.display());
+        let _ = writeln!(errors, "{erase_progress}pipeline: {path}: {error}");
     }
 
     fn merge(mut self, other: Self) -> Self {
@@ -224,8 +275,8 @@ impl Tally {
         let mut ranking: Vec<_> = self.frequency.iter().collect();
         ranking.sort_unstable_by_key(|&(word, count)| (Reverse(count), word));
         for (word, count) in ranking.into_iter().take(10) {
-            let printable = String::from_utf8_lossy(word).replace(char::is_control, "\u{fffd}");
-            writeln!(out, "{count:>12} {printable}")?;
+            let word = printable(&String::from_utf8_lossy(word));
+            writeln!(out, "{count:>12} {word}")?;
         }
         let rate = self.chunks as f64 / elapsed.as_secs_f64();
         let chunks = self.chunks;

@@ -4,10 +4,16 @@
 //! - **Request and reply.** Each request carries a `oneshot` sender for its answer.
 //! - **Batching.** A write is slow whatever its size, so the service lingers for a fuller batch.
 //! - **Shutdown.** Closing the inbox refuses new requests, and every accepted one is still served.
+//! - **Metrics.** The channels are named after the ledger. With the `metrics` feature, the service
+//!   ends by printing what Prometheus would scrape.
+//!
+//! ```text
+//! cargo run --example service --features metrics -- [LEDGER_NAME]
+//! ```
 
 use std::time::Duration;
 
-use segchan::{Receiver, Sender, oneshot};
+use segchan::{Builder, Receiver, Sender, oneshot};
 use tokio::task::JoinSet;
 
 const CLIENTS: usize = 50;
@@ -76,11 +82,19 @@ async fn keep_appending(client: Client, name: usize, progress: Sender<()>) -> Ve
 
 #[tokio::main]
 async fn main() {
-    let (inbox, requests) = segchan::bounded(INBOX);
+    #[cfg(feature = "metrics")]
+    let exporter = metrics_exporter_prometheus::PrometheusBuilder::new()
+        .install_recorder()
+        .expect("no other recorder is installed");
+
+    let ledger_name = std::env::args_os().nth(1).unwrap_or("ledger".into());
+    let name = |channel| format!("{}/{channel}", ledger_name.to_string_lossy());
+
+    let (inbox, requests) = Builder::new().capacity(INBOX).name(name("inbox")).build();
     let service = tokio::spawn(serve(requests));
     let client = Client { inbox };
 
-    let (progress_tx, progress) = segchan::unbounded();
+    let (progress_tx, progress) = Builder::new().name(name("progress")).build();
     let mut clients = JoinSet::new();
     for name in 0..CLIENTS {
         clients.spawn(keep_appending(client.clone(), name, progress_tx.clone()));
@@ -105,5 +119,12 @@ async fn main() {
     assert_eq!(written, answered);
     for (number, entry) in receipts {
         assert_eq!(ledger[number], entry);
+    }
+
+    // A service that keeps running does this in its handler for `/metrics`.
+    #[cfg(feature = "metrics")]
+    {
+        segchan::monitor::publish();
+        print!("{}", exporter.render());
     }
 }

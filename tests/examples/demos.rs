@@ -1,9 +1,9 @@
-//! The examples that take no input.
+//! The examples that read no input.
 
 use crate::{example, numbers};
 
-fn run(name: &str) -> Vec<String> {
-    let output = example(name).output().unwrap();
+fn run(name: &str, arguments: &[&str]) -> Vec<String> {
+    let output = example(name).args(arguments).output().unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
     assert!(output.status.success());
     let text = String::from_utf8(output.stdout).unwrap();
@@ -13,7 +13,7 @@ fn run(name: &str) -> Vec<String> {
 #[test]
 #[cfg(feature = "tokio")]
 fn service_batches_and_answers_every_accepted_request() {
-    let lines = run("service");
+    let lines = run("service", &[]);
     assert!(numbers(&lines[0])[0] <= 16, "{lines:?}");
     let [written, batches, answered] = numbers(&lines[1])[..] else {
         panic!("{lines:?}");
@@ -35,12 +35,26 @@ fn thread_pool_follows_each_policy_and_shuts_down_both_ways() {
         "Shutdown: 100 squares add up to 338350, a late job was refused",
         "Shutdown now: 2 jobs handed back",
     ];
-    assert_eq!(run("thread_pool"), expected);
+    assert_eq!(run("thread_pool", &[])[..8], expected);
+}
+
+#[test]
+fn thread_pool_runs_jobs_by_priority_and_retries_them_after_a_delay() {
+    let lines = run("thread_pool", &[]);
+    let [priority, succeeded, failed] = &lines[8..] else {
+        panic!("{lines:?}");
+    };
+    assert_eq!(priority, "Priority: fire, mail, bills, sweep");
+    assert!(succeeded.starts_with("Retry: attempt 3 succeeded after "));
+    assert!(failed.starts_with("Retry: attempt 2 failed for good after "));
+    // Each retry waits for at least 20 ms.
+    assert!(numbers(succeeded)[1] >= 40, "{succeeded}");
+    assert!(numbers(failed)[1] >= 20, "{failed}");
 }
 
 #[test]
 fn bridge_accounts_for_every_sample() {
-    let lines = run("bridge");
+    let lines = run("bridge", &[]);
     assert_eq!(lines[0], "the sensor has gone silent");
     let [produced, handled, lost] = numbers(&lines[1])[..] else {
         panic!("{lines:?}");

@@ -231,6 +231,13 @@ fn an_unreadable_path_is_named_and_the_rest_is_counted() {
 }
 
 #[test]
+fn control_characters_in_a_file_name_are_not_printed() {
+    let report = Folder::with(&[]).count(&["a\x1b[2J\nb"]);
+    let expected = "pipeline: a\u{fffd}[2J\u{fffd}b: ";
+    assert!(report.errors.starts_with(expected), "{:?}", report.errors);
+}
+
+#[test]
 #[cfg(unix)]
 fn links_are_followed_only_when_named() {
     let folder = Folder::with(&[("dir/file", b"one two\n")]);
