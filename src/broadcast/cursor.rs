@@ -9,8 +9,8 @@
 
 use scopeguard::{ScopeGuard, guard};
 
-use super::log::Segment;
 use super::shared::Shared;
+use super::slot::Segment;
 use super::{RecvError, Slow};
 use crate::sys::Arc;
 

@@ -24,23 +24,9 @@ use std::collections::VecDeque;
 use std::mem;
 
 use super::Slow;
-use super::slot::{MAX_SUBSCRIBERS, Slot};
+use super::slot::{MAX_SUBSCRIBERS, Segment, Slot};
 use crate::sys::Arc;
-use crate::tuning::{LightTraffic, LogSizing};
-
-/// The slots for a run of positions that begins at a multiple of its length.
-pub(super) struct Segment<T>(Box<[Slot<T>]>);
-
-impl<T> Segment<T> {
-    const SIZING: LogSizing = LogSizing::new(size_of::<Slot<T>>());
-    pub(super) const LEN: u64 = Self::SIZING.slots as u64;
-
-    /// The slot for a position that lies in this segment.
-    #[inline]
-    pub(super) fn slot(&self, position: u64) -> &Slot<T> {
-        &self.0[(position % Self::LEN) as usize]
-    }
-}
+use crate::tuning::LightTraffic;
 
 pub(super) struct Log<T> {
     tail: u64,
@@ -93,7 +79,7 @@ impl<T> Log<T> {
         self.waiters == 0
             || reserved < self.capacity
                 && !(oldest.and_then(|oldest| self.slot(oldest)))
-                    .is_some_and(Slot::holds_senders_back)
+                    .is_some_and(|slot| slot.holds_senders_back())
     }
 
     /// Appends a message, for which there is room. Returns one that nobody can read any more: the message that
@@ -158,7 +144,7 @@ impl<T> Log<T> {
     pub(super) fn trim(&mut self) {
         let len = Segment::<T>::LEN;
         // SAFETY: the lock is held.
-        let is_unread = |slot: &Slot<T>| unsafe { slot.is_unread() };
+        let is_unread = |slot: Slot<'_, T>| unsafe { slot.is_unread() };
         while self.start + len <= self.tail && !is_unread(self.segments[0].slot(len - 1)) {
             self.start += len;
             let finished = self.segments.pop_front();
@@ -181,18 +167,17 @@ impl<T> Log<T> {
         // A spare is still shared if a subscriber has yet to return from its last receive in it.
         let spare = (self.spares.pop_front())
             .and_then(|mut spare| Arc::get_mut(&mut spare).is_some().then_some(spare));
-        let slots = || (0..Segment::<T>::LEN).map(|_| Slot::new()).collect();
-        (self.segments).push_back(spare.unwrap_or_else(|| Arc::new(Segment(slots()))));
+        (self.segments).push_back(spare.unwrap_or_else(|| Arc::new(Segment::new())));
     }
 
     /// The slot of a message that has been sent, unless its segment has been retired.
     #[inline]
-    fn slot(&self, position: u64) -> Option<&Slot<T>> {
+    fn slot(&self, position: u64) -> Option<Slot<'_, T>> {
         (position >= self.start).then(|| self.segment(position).slot(position))
     }
 
     /// The slots in which a subscriber at `position` is counted.
-    fn unread_from(&self, position: u64) -> impl Iterator<Item = &Slot<T>> {
+    fn unread_from(&self, position: u64) -> impl Iterator<Item = Slot<'_, T>> {
         (position.max(self.head())..self.tail).map(|at| self.segment(at).slot(at))
     }
 

@@ -51,6 +51,7 @@ mod sender;
 mod shared;
 mod slot;
 mod stream;
+mod waiting;
 
 pub use error::{Lagged, RecvError, RecvTimeoutError, TryRecvError};
 pub use receiver::Receiver;

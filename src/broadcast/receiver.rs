@@ -122,7 +122,8 @@ impl<T: Clone> Receiver<T> {
     #[inline(never)]
     fn wait_to_take(&mut self, deadline: Deadline) -> Option<Result<T, RecvError>> {
         let Self { shared, cursor } = self;
-        wait::block_on(pin!(until_ready(shared, cursor)), deadline)?;
+        let until_ready = (shared.waiting_subscribers).thread_until(cursor.readiness(shared));
+        wait::block_on(pin!(until_ready), deadline)?;
         Some(cursor.receive(shared))
     }
 }
@@ -132,7 +133,7 @@ fn until_ready<'a, T>(
     shared: &'a Shared<T>,
     cursor: &Cursor<T>,
 ) -> impl Operation<Output = ()> + use<'a, T> {
-    Until::new(&shared.waiting_subscribers, cursor.readiness(shared))
+    Until::new(&shared.waiting_subscribers.tasks, cursor.readiness(shared))
 }
 
 fn timed<T>(next: Option<Result<T, RecvError>>) -> Result<T, RecvTimeoutError> {

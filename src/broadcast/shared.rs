@@ -2,7 +2,7 @@
 //!
 //! | Change | Wakes |
 //! |---|---|
-//! | a send | every waiting subscriber |
+//! | a send | every waiting subscriber: the tasks itself, and the threads [through the first](super::waiting) |
 //! | the last `Wait` subscriber to need a message reads it | one sender |
 //! | a `Wait` subscriber leaves | every sender |
 //! | a starving sender gives up its grant, or uses it and leaves room | one sender |
@@ -15,6 +15,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::log::Log;
+use super::waiting::WaitingSubscribers;
 use crate::cache::Padded;
 use crate::error::TrySendError;
 use crate::sys::atomic::AtomicU64;
@@ -30,7 +31,7 @@ const CLOSED: u64 = 1;
 pub(super) struct Shared<T> {
     pub(super) capacity: usize,
     pub(super) waiting_senders: WaitQueue,
-    pub(super) waiting_subscribers: WaitQueue,
+    pub(super) waiting_subscribers: WaitingSubscribers,
     /// The log's tail, doubled, and [`CLOSED`]. It is written under the lock, and read without.
     published: Padded<AtomicU64>,
     state: Lock<State<T>>,
@@ -54,7 +55,7 @@ impl<T> Shared<T> {
         Self {
             capacity,
             waiting_senders: WaitQueue::new(),
-            waiting_subscribers: WaitQueue::new(),
+            waiting_subscribers: WaitingSubscribers::new(),
             published: Padded::new(AtomicU64::new(0)),
             state: Lock::new(State {
                 is_closed: false,

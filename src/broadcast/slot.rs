@@ -14,6 +14,7 @@ use super::Slow;
 use crate::sys::UnsafeCell;
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::tuning::LogSizing;
 
 /// In `holders`, the hold of all `Skip` subscribers.
 const SKIPPERS: u32 = 1;
@@ -22,13 +23,59 @@ const WAITER: u32 = 2;
 
 pub(super) const MAX_SUBSCRIBERS: u32 = u32::MAX / WAITER;
 
-/// It has no destructor: each subscriber lets go of its slots before it leaves.
-pub(super) struct Slot<T> {
-    holders: AtomicU32,
+/// The slots for a run of positions that begins at a multiple of its length. It drops no value: each subscriber
+/// lets go of its slots before it leaves.
+///
+/// Each field of the slots has an array of its own. Every read writes to `holders`, so that moves between cores,
+/// and a cache line of it serves 16 messages. The values are only read, and stay in every core's cache.
+pub(super) struct Segment<T> {
+    holders: Box<[AtomicU32]>,
+    skippers: Box<[UnsafeCell<Skippers>]>,
+    values: Box<[UnsafeCell<MaybeUninit<T>>]>,
+}
+
+// SAFETY: holders on several threads share a value, and any of them may be the one that takes it.
+unsafe impl<T: Send + Sync> Sync for Segment<T> {}
+
+impl<T> Segment<T> {
+    pub(super) const SIZING: LogSizing =
+        LogSizing::new(size_of::<u32>() + size_of::<Skippers>() + size_of::<T>());
+    pub(super) const LEN: u64 = Self::SIZING.slots as u64;
+
+    pub(super) fn new() -> Self {
+        let slots = || 0..Self::SIZING.slots;
+        Self {
+            holders: slots().map(|_| AtomicU32::new(0)).collect(),
+            skippers: slots()
+                .map(|_| UnsafeCell::new(Skippers::default()))
+                .collect(),
+            values: slots()
+                .map(|_| UnsafeCell::new(MaybeUninit::uninit()))
+                .collect(),
+        }
+    }
+
+    /// The slot for a position that lies in this segment.
+    #[inline]
+    pub(super) fn slot(&self, position: u64) -> Slot<'_, T> {
+        let index = (position % Self::LEN) as usize;
+        // SAFETY: each array has `LEN` elements.
+        unsafe {
+            Slot {
+                holders: self.holders.get_unchecked(index),
+                skippers: self.skippers.get_unchecked(index),
+                value: self.values.get_unchecked(index),
+            }
+        }
+    }
+}
+
+pub(super) struct Slot<'a, T> {
+    holders: &'a AtomicU32,
     /// Belongs to the holder of the log's lock.
-    skippers: UnsafeCell<Skippers>,
+    skippers: &'a UnsafeCell<Skippers>,
     /// Initialized from `fill` until the last holder takes it.
-    value: UnsafeCell<MaybeUninit<T>>,
+    value: &'a UnsafeCell<MaybeUninit<T>>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -37,18 +84,7 @@ struct Skippers {
     pins: u32,
 }
 
-// SAFETY: holders on several threads share the value, and any of them may be the one that takes it.
-unsafe impl<T: Send + Sync> Sync for Slot<T> {}
-
-impl<T> Slot<T> {
-    pub(super) fn new() -> Self {
-        Self {
-            holders: AtomicU32::new(0),
-            skippers: UnsafeCell::new(Skippers::default()),
-            value: UnsafeCell::new(MaybeUninit::uninit()),
-        }
-    }
-
+impl<T> Slot<'_, T> {
     /// Stores a message for this many subscribers of each kind, who are at least one in all.
     ///
     /// # Safety

@@ -28,7 +28,9 @@ impl<T: Clone> Receiver<T> {
     #[doc(alias = "BroadcastStream")]
     pub fn into_stream(self) -> RecvStream<T> {
         RecvStream {
-            waiter: BoxedWaiter::new(self.shared.clone(), |shared| &shared.waiting_subscribers),
+            waiter: BoxedWaiter::new(self.shared.clone(), |shared| {
+                &shared.waiting_subscribers.tasks
+            }),
             receiver: self,
             has_ended: false,
         }

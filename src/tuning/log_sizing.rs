@@ -6,14 +6,14 @@
 
 use crate::sys;
 
-const MAX_SLOTS: usize = if sys::MODEL { 2 } else { 32 };
+const MAX_SLOTS: usize = if sys::MODEL { 2 } else { 64 };
 /// Large messages get fewer slots, down to one.
 const MAX_SEGMENT_BYTES: usize = 4 << 10;
 /// Enough for a backlog that swings between none and a thousand small messages.
 const MAX_SPARE_BYTES: usize = 32 << 10;
 /// Segments in a row that were begun with no backlog, after which the spares go. Bursts that recur sooner than
 /// these 8,192 small messages allocate nothing.
-const MAX_LIGHT_SEGMENTS: u32 = 256;
+const MAX_LIGHT_SEGMENTS: u32 = 128;
 
 /// The sizes for a log of one type of message.
 pub(crate) struct LogSizing {

@@ -1,0 +1,57 @@
+//! The subscribers that wait for a message.
+//!
+//! A send wakes every waiting task, but only one parked thread, which wakes the other threads. Unparking is a
+//! system call. A sender that made one for each subscriber would find the first ones parked again by the time it
+//! had finished, and would pay for them all on every message. One that delegates goes on sending meanwhile, so
+//! each thread wakes to a run of messages.
+//!
+//! Only a thread in a blocking receive can be relied on for that, since a future may never be polled again. Such a
+//! thread looks for the duty at every try, so also after it has linked its entry and after each wake-up. If it
+//! leaves with a wake-up that no try has followed, the queue forwards that to the next thread.
+
+use crate::sys::atomic::AtomicBool;
+use crate::sys::atomic::Ordering::SeqCst;
+use crate::wait::{Operation, Until, WaitQueue};
+
+pub(super) struct WaitingSubscribers {
+    /// Futures, streams and selects.
+    pub(super) tasks: WaitQueue,
+    threads: WaitQueue,
+    /// Whether the threads are owed a wake-up. Whoever clears it wakes them all.
+    ///
+    /// SeqCst throughout: setting it is the notifier's half of the wake-up handshake with a thread's try. And a
+    /// send that finds it set comes before the swap that clears it, and so before that thread's `notify_all`.
+    is_owed: AtomicBool,
+}
+
+impl WaitingSubscribers {
+    pub(super) fn new() -> Self {
+        Self {
+            tasks: WaitQueue::new(),
+            threads: WaitQueue::new(),
+            is_owed: AtomicBool::new(false),
+        }
+    }
+
+    /// Sees to it that all are woken. The tasks come last, because their wakers may panic.
+    #[inline]
+    pub(super) fn notify_all(&self) {
+        if self.threads.has_waiters() && !self.is_owed.swap(true, SeqCst) {
+            self.threads.notify(1);
+        }
+        self.tasks.notify_all();
+    }
+
+    /// A blocking receive's wait for `is_ready`.
+    pub(super) fn thread_until(
+        &self,
+        is_ready: impl Fn() -> Option<()>,
+    ) -> impl Operation<Output = ()> {
+        Until::new(&self.threads, move || {
+            if self.is_owed.load(SeqCst) && self.is_owed.swap(false, SeqCst) {
+                self.threads.notify_all();
+            }
+            is_ready()
+        })
+    }
+}
