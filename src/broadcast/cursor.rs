@@ -13,6 +13,7 @@ use super::shared::Shared;
 use super::slot::Segment;
 use super::{RecvError, Slow};
 use crate::sys::Arc;
+use crate::tuning::Pace;
 
 /// Every method is given the channel that the cursor was made for.
 pub(super) struct Cursor<T> {
@@ -20,6 +21,7 @@ pub(super) struct Cursor<T> {
     position: u64,
     /// The tail as it was last read. Reading it for every message would slow the senders.
     known_tail: u64,
+    pace: Pace,
     /// For a `Wait` subscriber, the segment of `position`, once it has been looked up.
     segment: Option<Arc<Segment<T>>>,
     /// A message that had left the log when a waker or a destructor panicked. It is the next to be received.
@@ -53,6 +55,7 @@ impl<T> Cursor<T> {
             slow,
             position,
             known_tail: position,
+            pace: Pace::new(shared.capacity),
             segment: None,
             undelivered: None,
         }
@@ -72,6 +75,14 @@ impl<T> Cursor<T> {
     pub(super) fn len(&self, shared: &Shared<T>) -> usize {
         let kept = (shared.tail().0 - self.position).min(shared.capacity as u64);
         (kept as usize).saturating_add(self.undelivered.is_some().into())
+    }
+
+    /// For a receive that is prepared to wait, before its first try: see [`Pace`].
+    #[inline]
+    pub(super) fn pace(&self) {
+        if self.position >= self.known_tail && self.pace.is_due() {
+            self.pace.pause();
+        }
     }
 
     /// A test of whether the cursor, where it is now, has anything to receive: a message, a gap or the end.
@@ -126,6 +137,9 @@ impl<T: Clone> Cursor<T> {
                 return is_closed.then_some(Err(RecvError::Closed));
             }
             self.known_tail = tail;
+            if tail - self.position > 1 {
+                self.pace.note_run(tail - self.position, &shared.senders);
+            }
         }
         Some(match self.slow {
             Slow::Wait => Ok(self.read_as_waiter(shared)),
@@ -192,6 +206,7 @@ impl<T: Clone> Cursor<T> {
 
 #[inline(never)]
 fn find_segment<T>(shared: &Shared<T>, position: u64) -> Arc<Segment<T>> {
+    shared.subscribers.note_thread();
     shared.with_log(|log| {
         log.trim();
         log.segment(position).clone()

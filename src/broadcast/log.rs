@@ -26,11 +26,15 @@ use std::mem;
 use super::Slow;
 use super::slot::{MAX_SUBSCRIBERS, Segment, Slot};
 use crate::sys::Arc;
-use crate::tuning::LightTraffic;
+use crate::tuning::{LightTraffic, MAX_ROOM_DOUBLINGS};
 
 pub(super) struct Log<T> {
     tail: u64,
     capacity: u64,
+    /// Positions before this are known to have room. No subscriber joins behind the slowest, so that stays true.
+    room_until: u64,
+    /// How many free positions were found when `room_until` last moved.
+    run: u64,
     /// The subscribers of each kind.
     waiters: u32,
     skippers: u32,
@@ -47,6 +51,8 @@ impl<T> Log<T> {
         Self {
             tail: 0,
             capacity: capacity as u64,
+            room_until: capacity as u64,
+            run: capacity as u64,
             waiters: 0,
             skippers: 0,
             start: 0,
@@ -74,12 +80,36 @@ impl<T> Log<T> {
 
     /// Whether a message fits once `reserved` others have been sent.
     #[inline]
-    pub(super) fn has_room(&self, reserved: u64) -> bool {
-        let oldest = (self.tail + reserved).checked_sub(self.capacity);
-        self.waiters == 0
-            || reserved < self.capacity
-                && !(oldest.and_then(|oldest| self.slot(oldest)))
+    pub(super) fn has_room(&mut self, reserved: u64) -> bool {
+        let position = self.tail + reserved;
+        position < self.room_until || self.waiters == 0 || self.find_room(position)
+    }
+
+    /// Looks for a run of free positions from `position` on, by doubling its length. Looking at a slot for every
+    /// send would take its cache line from the subscriber that is reading there.
+    #[inline(never)]
+    fn find_room(&mut self, position: u64) -> bool {
+        // A new log's `room_until` is the capacity.
+        let oldest = position - self.capacity;
+        let is_free = |run: &u64| {
+            let last = oldest + run - 1;
+            last < self.tail
+                && !self
+                    .slot(last)
                     .is_some_and(|slot| slot.holds_senders_back())
+        };
+        let runs = (0..=MAX_ROOM_DOUBLINGS).map(|doublings| 1 << doublings);
+        let Some(run) = runs.take_while(is_free).last() else {
+            return false;
+        };
+        (self.room_until, self.run) = (position + run, run);
+        true
+    }
+
+    /// If the last message has used up the known room, how long a run that was.
+    #[inline]
+    pub(super) fn finished_run(&self) -> Option<u64> {
+        (self.tail == self.room_until).then_some(self.run)
     }
 
     /// Appends a message, for which there is room. Returns one that nobody can read any more: the message that

@@ -116,6 +116,7 @@ impl<T: Clone> Receiver<T> {
 
     #[inline]
     fn take_until(&mut self, deadline: Deadline) -> Option<Result<T, RecvError>> {
+        self.cursor.pace();
         (self.cursor.next(&self.shared)).or_else(|| self.wait_to_take(deadline))
     }
 
@@ -133,6 +134,7 @@ fn until_ready<'a, T>(
     shared: &'a Shared<T>,
     cursor: &Cursor<T>,
 ) -> impl Operation<Output = ()> + use<'a, T> {
+    cursor.pace();
     Until::new(&shared.waiting_subscribers.tasks, cursor.readiness(shared))
 }
 

@@ -101,6 +101,7 @@ impl<T> Operation for SendOp<'_, T> {
         // SAFETY: the waiter is not moved.
         let this = unsafe { self.get_unchecked_mut() };
         if !this.waiter.is_waiting() {
+            this.send.shared.pace_sender();
             if let Some(sent) = this.send.try_send() {
                 return Poll::Ready(sent);
             }

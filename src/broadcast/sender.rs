@@ -176,6 +176,7 @@ impl<T> Sender<T> {
 
     #[inline]
     fn put_until(&self, value: T, deadline: Deadline) -> Result<usize, SendTimeoutError<T>> {
+        self.shared.pace_sender();
         (self.offer(value)).or_else(|refusal| self.wait_to_put(refusal.into_inner(), deadline))
     }
 

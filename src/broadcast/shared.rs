@@ -20,7 +20,7 @@ use crate::cache::Padded;
 use crate::error::TrySendError;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::SeqCst;
-use crate::tuning::Backoff;
+use crate::tuning::{Backoff, Pace};
 use crate::wait::{Lock, WaitQueue};
 
 /// The low bit of the published tail.
@@ -30,6 +30,9 @@ const CLOSED: u64 = 1;
 #[repr(C)]
 pub(super) struct Shared<T> {
     pub(super) capacity: usize,
+    pub(super) senders: Pace,
+    /// Only says where the subscribers run. Each has a pace of its own.
+    pub(super) subscribers: Pace,
     pub(super) waiting_senders: WaitQueue,
     pub(super) waiting_subscribers: WaitingSubscribers,
     /// The log's tail, doubled, and [`CLOSED`]. It is written under the lock, and read without.
@@ -54,6 +57,8 @@ impl<T> Shared<T> {
     pub(super) fn new(capacity: usize) -> Self {
         Self {
             capacity,
+            senders: Pace::new(capacity),
+            subscribers: Pace::new(capacity),
             waiting_senders: WaitQueue::new(),
             waiting_subscribers: WaitingSubscribers::new(),
             published: Padded::new(AtomicU64::new(0)),
@@ -85,6 +90,14 @@ impl<T> Shared<T> {
         (self.published).store(state.log.tail() << 1 | u64::from(state.is_closed), SeqCst);
     }
 
+    /// For a sender that is prepared to wait, before its first try: see [`Pace`].
+    #[inline]
+    pub(super) fn pace_sender(&self) {
+        if self.senders.is_due() {
+            self.senders.pause();
+        }
+    }
+
     /// Sends the message in `value`, or leaves it there. A send that succeeds uses up the caller's grant.
     #[inline]
     pub(super) fn offer(
@@ -104,6 +117,9 @@ impl<T> Shared<T> {
             }
             unwanted = value.take().and_then(|value| state.log.push(value));
             self.publish(state);
+            if let Some(run) = state.log.finished_run() {
+                self.senders.note_run(run, &self.subscribers);
+            }
             if std::mem::take(has_grant) {
                 state.grants -= 1;
                 leaves_room = state.log.has_room(state.grants);

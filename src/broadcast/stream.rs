@@ -55,6 +55,7 @@ impl<T: Clone> Stream for RecvStream<T> {
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let this = self.get_mut();
         let Receiver { shared, cursor } = &mut this.receiver;
+        cursor.pace();
         let ready = this.waiter.poll_until(cx, cursor.readiness(shared));
         ready.map(|()| match cursor.receive(shared) {
             Ok(message) => Some(Ok(message)),

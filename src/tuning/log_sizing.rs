@@ -14,6 +14,8 @@ const MAX_SPARE_BYTES: usize = 32 << 10;
 /// Segments in a row that were begun with no backlog, after which the spares go. Bursts that recur sooner than
 /// these 8,192 small messages allocate nothing.
 const MAX_LIGHT_SEGMENTS: u32 = 128;
+/// A sender looks at most 256 slots ahead for room, which keeps the time of a send constant.
+pub(crate) const MAX_ROOM_DOUBLINGS: u32 = 8;
 
 /// The sizes for a log of one type of message.
 pub(crate) struct LogSizing {
