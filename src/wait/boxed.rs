@@ -45,7 +45,10 @@ impl<S> BoxedWaiter<S> {
                 }
             }
             let queue = (self.queue)(&self.owner);
-            let waiter = self.waiter.get_or_insert_default().as_mut();
+            let waiter = (self
+                .waiter
+                .get_or_insert_with(|| Box::pin(Waiter::default())))
+            .as_mut();
             let (mut op, cx) = (Observe { queue, condition }, WaitContext::Task(cx.waker()));
             // SAFETY: the waiter is not moved, waits nowhere else, and is cancelled in `drop`.
             unsafe { waiter.get_unchecked_mut().wait(queue, &mut op, cx) }
