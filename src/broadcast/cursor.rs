@@ -158,7 +158,7 @@ impl<T: Clone> Cursor<T> {
             let copy = (!slot.is_held_by_one_waiter()).then(|| slot.clone_value());
             (copy, slot.release_waiter())
         };
-        if (position + 1) % Segment::<T>::LEN == 0 {
+        if segment.index_of(position + 1) == 0 {
             self.segment = None;
         }
         let message = copy.or_else(|| original.take());
@@ -175,7 +175,7 @@ impl<T: Clone> Cursor<T> {
             if position < log.head() {
                 return Found::Gap { head: log.head() };
             }
-            if position % Segment::<T>::LEN == 0 {
+            if log.begins_segment(position) {
                 log.trim();
             }
             let segment = log.segment(position);

@@ -26,7 +26,7 @@ use std::mem;
 use super::Slow;
 use super::slot::{MAX_SUBSCRIBERS, Segment, Slot};
 use crate::sys::Arc;
-use crate::tuning::{LightTraffic, MAX_ROOM_DOUBLINGS};
+use crate::tuning::{LogSizing, MAX_ROOM_DOUBLINGS};
 
 pub(super) struct Log<T> {
     tail: u64,
@@ -43,7 +43,7 @@ pub(super) struct Log<T> {
     segments: VecDeque<Arc<Segment<T>>>,
     /// Finished segments, oldest first.
     spares: VecDeque<Arc<Segment<T>>>,
-    traffic: LightTraffic,
+    sizing: LogSizing,
 }
 
 impl<T> Log<T> {
@@ -58,7 +58,7 @@ impl<T> Log<T> {
             start: 0,
             segments: VecDeque::new(),
             spares: VecDeque::new(),
-            traffic: LightTraffic::default(),
+            sizing: LogSizing::new(capacity, Segment::<T>::SLOT_BYTES),
         }
     }
 
@@ -119,7 +119,7 @@ impl<T> Log<T> {
         if self.subscribers() == 0 {
             return Some(value);
         }
-        if self.tail % Segment::<T>::LEN == 0 {
+        if self.begins_segment(self.tail) {
             self.add_segment();
         }
         let position = self.tail;
@@ -164,25 +164,30 @@ impl<T> Log<T> {
         unwanted
     }
 
+    #[inline]
+    pub(super) fn begins_segment(&self, position: u64) -> bool {
+        position as usize & (self.sizing.slots - 1) == 0
+    }
+
     /// The segment of a message that some subscriber has yet to read.
     #[inline]
     pub(super) fn segment(&self, position: u64) -> &Arc<Segment<T>> {
-        &self.segments[((position - self.start) / Segment::<T>::LEN) as usize]
+        &self.segments[((position - self.start) >> self.sizing.slots.trailing_zeros()) as usize]
     }
 
     /// Retires the segments that every subscriber is done with.
     pub(super) fn trim(&mut self) {
-        let len = Segment::<T>::LEN;
+        let len = self.sizing.slots as u64;
         // SAFETY: the lock is held.
         let is_unread = |slot: Slot<'_, T>| unsafe { slot.is_unread() };
         while self.start + len <= self.tail && !is_unread(self.segments[0].slot(len - 1)) {
             self.start += len;
             let finished = self.segments.pop_front();
-            if self.spares.len() < Segment::<T>::SIZING.spares {
+            if self.spares.len() < self.sizing.spares {
                 self.spares.extend(finished);
             }
         }
-        let in_use = self.segments.len().max(Segment::<T>::SIZING.spares);
+        let in_use = self.segments.len().max(self.sizing.spares);
         if self.segments.capacity() > 4 * in_use {
             self.segments.shrink_to(2 * in_use);
         }
@@ -191,13 +196,14 @@ impl<T> Log<T> {
     #[inline(never)]
     fn add_segment(&mut self) {
         self.trim();
-        if !self.traffic.keeps_spares(self.segments.len()) {
+        if !self.sizing.keeps_spares(self.segments.len()) {
             self.spares.truncate(1);
         }
         // A spare is still shared if a subscriber has yet to return from its last receive in it.
         let spare = (self.spares.pop_front())
             .and_then(|mut spare| Arc::get_mut(&mut spare).is_some().then_some(spare));
-        (self.segments).push_back(spare.unwrap_or_else(|| Arc::new(Segment::new())));
+        (self.segments)
+            .push_back(spare.unwrap_or_else(|| Arc::new(Segment::new(self.sizing.slots))));
     }
 
     /// The slot of a message that has been sent, unless its segment has been retired.

@@ -35,12 +35,14 @@
 //!   if all the others are done with it. For large messages, send an `Arc`.
 //! - **No user code runs under a lock.** A `clone` that is slow, panics or uses the channel affects only the
 //!   receive that called it. After a panic, that message is still the subscriber's next.
-//! - **Cost.** A send takes constant time, plus a wake-up for each subscriber that is waiting. Cloning or dropping
-//!   a subscriber takes time in proportion to its unread messages.
+//! - **Cost.** A send takes constant time, plus a wake-up for each task that is waiting. It unparks one waiting
+//!   thread, which unparks the others. Cloning or dropping a subscriber takes time in proportion to its unread
+//!   messages.
 //! - Cancel safety, fairness among senders and yielding to tokio are as for [the other channels](crate).
 //!
 //! A broadcast is not lock-free. Senders and `Skip` subscribers share a short lock, which a `Wait` subscriber takes
-//! once in many messages. A thread that is descheduled while it holds the lock delays the others' calls.
+//! once in many messages. A thread that is descheduled while it holds the lock delays the others' calls, and one
+//! that is descheduled before it has unparked the others delays those.
 
 mod cursor;
 mod error;

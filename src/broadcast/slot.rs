@@ -14,7 +14,6 @@ use super::Slow;
 use crate::sys::UnsafeCell;
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
-use crate::tuning::LogSizing;
 
 /// In `holders`, the hold of all `Skip` subscribers.
 const SKIPPERS: u32 = 1;
@@ -38,12 +37,11 @@ pub(super) struct Segment<T> {
 unsafe impl<T: Send + Sync> Sync for Segment<T> {}
 
 impl<T> Segment<T> {
-    pub(super) const SIZING: LogSizing =
-        LogSizing::new(size_of::<u32>() + size_of::<Skippers>() + size_of::<T>());
-    pub(super) const LEN: u64 = Self::SIZING.slots as u64;
+    pub(super) const SLOT_BYTES: usize = size_of::<u32>() + size_of::<Skippers>() + size_of::<T>();
 
-    pub(super) fn new() -> Self {
-        let slots = || 0..Self::SIZING.slots;
+    pub(super) fn new(len: usize) -> Self {
+        assert!(len.is_power_of_two());
+        let slots = || 0..len;
         Self {
             holders: slots().map(|_| AtomicU32::new(0)).collect(),
             skippers: slots()
@@ -55,11 +53,17 @@ impl<T> Segment<T> {
         }
     }
 
+    /// The index of `position` within its segment.
+    #[inline]
+    pub(super) fn index_of(&self, position: u64) -> usize {
+        position as usize & (self.holders.len() - 1)
+    }
+
     /// The slot for a position that lies in this segment.
     #[inline]
     pub(super) fn slot(&self, position: u64) -> Slot<'_, T> {
-        let index = (position % Self::LEN) as usize;
-        // SAFETY: each array has `LEN` elements.
+        let index = self.index_of(position);
+        // SAFETY: the arrays have one length, a power of two, and the index is less than that.
         unsafe {
             Slot {
                 holders: self.holders.get_unchecked(index),

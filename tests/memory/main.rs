@@ -7,6 +7,7 @@ mod allocator;
 #[path = "../common/task.rs"]
 mod task;
 
+mod fanout;
 mod mailboxes;
 mod select;
 

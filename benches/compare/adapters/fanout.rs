@@ -238,8 +238,12 @@ impl Fanout for Postage {
 }
 
 impl Awaited for Postage {
-    fn recv(rx: &mut Self::Rx) -> impl Future<Output = Option<u64>> {
-        postage::stream::Stream::recv(rx).map(|message| message.map(|message| message.0))
+    async fn recv(rx: &mut Self::Rx) -> Option<u64> {
+        use postage::stream::Stream;
+
+        // postage can report the end while a last message has just gone in.
+        let message = rx.recv().await.or_else(|| rx.try_recv().ok());
+        message.map(|message| message.0)
     }
 }
 
