@@ -8,13 +8,29 @@ use std::time::Duration;
 use super::cursor::Cursor;
 use super::shared::Shared;
 use super::{RecvError, RecvTimeoutError, Slow, TryRecvError};
+use crate::select::{ExclusiveSource, SelectSource};
 use crate::sys::Arc;
-use crate::wait::{self, Deadline, Operation, Until};
+use crate::wait::{self, Deadline, Operation, Until, WaitQueue};
 
 /// A subscriber to a [broadcast](super), made by [`Sender::subscribe`](super::Sender::subscribe).
 ///
 /// A clone is a further subscriber, with the same policy and the same unread messages. Dropping a subscriber
 /// frees the senders that it held back.
+///
+/// `&mut Receiver` is a [source](SelectSource) for [`Select::on`](crate::Select::on) and [`select!`](crate::select):
+///
+/// ```
+/// use segchan::broadcast::{Sender, Slow};
+///
+/// let (events, (_commands, inbox)) = (Sender::new(8), segchan::bounded::<&str>(8));
+/// let mut rx = events.subscribe(Slow::Skip);
+/// events.put("event").unwrap();
+/// let next = segchan::select! {
+///     recv(&mut rx) -> event => event.unwrap(),
+///     recv(inbox) -> command => command.unwrap(),
+/// };
+/// assert_eq!(next, "event");
+/// ```
 pub struct Receiver<T> {
     pub(super) shared: Arc<Shared<T>>,
     pub(super) cursor: Cursor<T>,
@@ -101,7 +117,7 @@ impl<T: Clone> Receiver<T> {
     /// `Timeout`, or as for [`take`](Self::take).
     ///
     /// # Panics
-    /// As the plain channel's [`recv_timeout`](crate::Receiver::recv_timeout) does, if it has to wait with no timer.
+    /// If it has to wait in a tokio runtime whose timers are off, or outside one without the `timer` feature.
     #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`recv_timeout` is a future: await it, or call `take_timeout` to block the thread"]
     pub fn recv_timeout(
@@ -140,6 +156,28 @@ fn until_ready<'a, T>(
 
 fn timed<T>(next: Option<Result<T, RecvError>>) -> Result<T, RecvTimeoutError> {
     Ok(next.ok_or(RecvTimeoutError::Timeout)??)
+}
+
+impl<T: Clone> SelectSource for &mut Receiver<T> {
+    type Output = Result<T, RecvError>;
+}
+
+impl<T: Clone> ExclusiveSource for &mut Receiver<T> {
+    type Output = Result<T, RecvError>;
+
+    fn wait_queue(&self) -> Option<&WaitQueue> {
+        Some(&self.shared.waiting_subscribers.tasks)
+    }
+
+    #[inline]
+    fn is_ready(&self) -> bool {
+        self.cursor.readiness(&self.shared)().is_some()
+    }
+
+    #[inline]
+    fn receive(self) -> Result<T, RecvError> {
+        self.cursor.receive(&self.shared)
+    }
 }
 
 impl<T: Clone> Clone for Receiver<T> {

@@ -132,7 +132,7 @@ impl<T> Sender<T> {
     /// Hands the value back if the time runs out or the channel is closed.
     ///
     /// # Panics
-    /// As the plain channel's [`send_timeout`](crate::Sender::send_timeout) does, if it has to wait with no timer.
+    /// If it has to wait in a tokio runtime whose timers are off, or outside one without the `timer` feature.
     #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`send_timeout` is a future: await it, or call `put_timeout` to block the thread"]
     pub fn send_timeout(

@@ -7,14 +7,16 @@ use std::time::Duration;
 
 use super::shared::{Shared, Version};
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
+use crate::select::{ExclusiveSource, SelectSource};
 use crate::sys;
-use crate::wait::{self, Deadline, Operation, Until};
+use crate::wait::{self, Deadline, Operation, Until, WaitQueue};
 
 type Received<T> = Result<Arc<T>, RecvError>;
 
 /// The receiving end of a [watch](super). A clone has seen what the original has.
 ///
 /// Each call that receives returns the newest value that this receiver has not seen, and marks it as seen.
+/// `&mut Receiver` is a [source](SelectSource) for [`Select::on`](crate::Select::on) and [`select!`](crate::select).
 pub struct Receiver<T> {
     pub(super) shared: sys::Arc<Shared<T>>,
     pub(super) seen: Version,
@@ -105,7 +107,7 @@ impl<T> Receiver<T> {
     /// `Timeout`, or `Closed` as for [`take`](Self::take).
     ///
     /// # Panics
-    /// As the plain channel's [`recv_timeout`](crate::Receiver::recv_timeout) does, if it has to wait with no timer.
+    /// If it has to wait in a tokio runtime whose timers are off, or outside one without the `timer` feature.
     #[cfg(any(feature = "tokio", feature = "timer"))]
     #[must_use = "`recv_timeout` is a future: await it, or call `take_timeout` to block the thread"]
     pub fn recv_timeout(
@@ -182,6 +184,28 @@ fn block_on<O: Operation>(operation: O) -> O::Output {
 
 fn timed<T>(next: Option<Received<T>>) -> Result<Arc<T>, RecvTimeoutError> {
     Ok(next.ok_or(RecvTimeoutError::Timeout)??)
+}
+
+impl<T> SelectSource for &mut Receiver<T> {
+    type Output = Result<Arc<T>, RecvError>;
+}
+
+impl<T> ExclusiveSource for &mut Receiver<T> {
+    type Output = Received<T>;
+
+    fn wait_queue(&self) -> Option<&WaitQueue> {
+        Some(&self.shared.waiting_receivers)
+    }
+
+    #[inline]
+    fn is_ready(&self) -> bool {
+        self.shared.is_ready(self.seen)
+    }
+
+    #[inline]
+    fn receive(self) -> Received<T> {
+        self.shared.receive(&mut self.seen)
+    }
 }
 
 impl<T> Clone for Receiver<T> {

@@ -12,6 +12,7 @@ mod broadcast;
 mod executors;
 mod model;
 mod peers;
+mod select;
 mod soak;
 mod support;
 mod user_code;
