@@ -2,6 +2,7 @@
 
 #![cfg(not(any(miri, segchan_loom, segchan_shuttle)))]
 
+mod chat;
 mod demos;
 mod pipeline;
 #[cfg(all(feature = "collections", feature = "sync"))]
@@ -16,6 +17,8 @@ use std::sync::LazyLock;
 static EXAMPLES: LazyLock<PathBuf> = LazyLock::new(|| {
     let features = [
         ("tokio", cfg!(feature = "tokio")),
+        ("timer", cfg!(feature = "timer")),
+        ("metrics", cfg!(feature = "metrics")),
         ("compat", cfg!(feature = "compat")),
         ("sync", cfg!(feature = "sync")),
         ("collections", cfg!(feature = "collections")),
