@@ -16,6 +16,7 @@ mod sys;
 #[path = "../common/task.rs"]
 mod task;
 
+mod broadcast;
 mod channel;
 #[cfg(feature = "collections")]
 mod collections;
@@ -32,6 +33,7 @@ mod sync;
 mod tokio_senders;
 #[cfg(feature = "compat")]
 mod two_phase;
+mod watch;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
