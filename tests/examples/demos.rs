@@ -24,6 +24,36 @@ fn service_batches_and_answers_every_accepted_request() {
 }
 
 #[test]
+#[cfg(all(feature = "tokio", feature = "metrics"))]
+fn service_exports_its_channels_under_a_name_that_needs_escaping() {
+    let lines = run("service", &["the \"main\" C:\\books\nledger"]);
+    let read = |metric: &str, channel: &str| {
+        let series = format!(r#"{metric}{{name="the \"main\" C:\\books\nledger/{channel}"}} "#);
+        let value = lines.iter().find_map(|line| line.strip_prefix(&series));
+        value.map(|value| value.parse::<u64>().unwrap())
+    };
+    let written = numbers(&lines[1])[0];
+    let expected = [
+        ("segchan_sent_total", "inbox", Some(written)),
+        ("segchan_received_total", "inbox", Some(written)),
+        ("segchan_len", "inbox", Some(0)),
+        ("segchan_capacity", "inbox", Some(16)),
+        ("segchan_closed", "inbox", Some(1)),
+        ("segchan_sent_total", "progress", Some(written)),
+        ("segchan_received_total", "progress", Some(1000)),
+        ("segchan_len", "progress", Some(written - 1000)),
+        ("segchan_capacity", "progress", None),
+    ];
+    for (metric, channel, value) in expected {
+        assert_eq!(
+            read(metric, channel),
+            value,
+            "{metric} of {channel} in {lines:#?}"
+        );
+    }
+}
+
+#[test]
 fn thread_pool_follows_each_policy_and_shuts_down_both_ways() {
     let expected = [
         "Wait: the new job ran in the pool, the oldest ran in the pool",
