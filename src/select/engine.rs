@@ -11,6 +11,7 @@
 //! A wake-up that came to an arm which was not tried afterwards is forwarded. A selector holds neither a
 //! wake-up nor a grant while it blocks on something else, such as a `select!` peer that is evaluating its value.
 
+use std::cell::Cell;
 use std::marker::PhantomPinned;
 use std::ops::{Deref, Range};
 use std::pin::{Pin, pin};
@@ -19,9 +20,10 @@ use std::time::Instant;
 
 use smallvec::SmallVec;
 
-use super::order::{Order, find_in_order};
+use super::order::{Order, find_in_order, pick_any};
 use super::registration::{Registration, Target};
 use crate::channel::Reservation;
+use crate::sys;
 use crate::tuning::{AdaptiveSpin, Spin};
 use crate::wait::{self, Alarm, Deadline, Operation, Selected, State, WaitContext};
 
@@ -198,11 +200,21 @@ impl<A: Arms> SelectOp<A> {
                 return Some(index);
             }
         }
-        let arms = self.arms.entries();
-        find_in_order(arms.len(), self.order, |index| {
-            self.try_arm(index, is_thread)
-        })
-        .or_else(|| fallback(arms))
+        let (arms, commit) = (self.arms.entries(), |index| self.try_arm(index, is_thread));
+        (self.pick_notified().filter(|&index| commit(index)))
+            .or_else(|| find_in_order(arms.len(), self.order, commit))
+            .or_else(|| fallback(arms))
+    }
+
+    /// For a fair select, an arm whose channel has woken it. Trying that first spares the idle channels.
+    fn pick_notified(&self) -> Option<usize> {
+        if self.order == Order::Biased {
+            return None;
+        }
+        let all = &self.registrations[..];
+        let notified = pick_any(all.len(), |index| all[index].state() == State::Notified)?;
+        // Of several arms on one channel, it is always the first that is woken.
+        pick_any(all.len(), |index| all[index].has_same_list(&all[notified]))
     }
 
     fn try_arm(&self, index: usize, is_thread: bool) -> bool {
@@ -229,27 +241,35 @@ impl<A: Arms> SelectOp<A> {
     unsafe fn register(&mut self, cx: WaitContext<'_>) -> bool {
         let arms = self.arms.entries();
         if self.registrations.is_empty() {
-            self.registrations
-                .extend(arms.iter().map(|_| Registration::new()));
+            // A constant is copied straight into place, and not through the stack.
+            let new = |_| sys::constant!(Registration::new());
+            self.registrations.extend(arms.iter().map(new));
         }
         self.selected.reset();
         self.is_registered = true;
-        // A peer takes the first arm that it finds, so arms on one channel must register in a fair order too.
-        let is_ready = |index: usize| {
+        let has_peers = Cell::new(false);
+        let mut register = |index: usize, with_peers: bool| {
             let (arm, registration) = (&arms[index], &mut self.registrations[index]);
-            arm.target(cx.is_thread()).is_some_and(|target| {
-                // SAFETY: all three are pinned with `self`, which cancels before it is dropped.
-                unsafe {
-                    registration.register(&target, &self.selected, index, cx.waker().clone())
-                };
-                if target.has_peers {
-                    registration.is_released()
-                } else {
-                    arm.is_ready()
-                }
-            })
+            let Some(target) = arm.target(cx.is_thread()) else {
+                return false;
+            };
+            if target.has_peers != with_peers {
+                has_peers.set(true);
+                return false;
+            }
+            // SAFETY: all three are pinned with `self`, which cancels before it is dropped.
+            unsafe { registration.register(&target, &self.selected, index, cx.waker().clone()) };
+            if with_peers {
+                registration.is_released()
+            } else {
+                arm.is_ready()
+            }
         };
-        find_in_order(arms.len(), self.order, is_ready).is_some()
+        // Arms that are only woken go in the order of memory, which the cache favours. A peer commits the first
+        // arm that it finds, so arms at capacity 0 must register in a fair order.
+        (0..arms.len()).any(|index| register(index, false))
+            || has_peers.get()
+                && find_in_order(arms.len(), self.order, |index| register(index, true)).is_some()
     }
 
     fn is_released(&self) -> bool {
@@ -305,37 +325,26 @@ impl<A: Arms> SelectOp<A> {
         self.release_wakeups_and_grants();
     }
 
-    /// The first live arm's channel keeps the record of whether spinning pays. With it comes whether any arm is
-    /// at capacity 0.
-    fn spin_record(&self, is_thread: bool) -> (Option<&AdaptiveSpin>, bool) {
-        let mut targets = self
-            .arms
-            .entries()
-            .iter()
-            .filter_map(|arm| arm.target(is_thread));
-        targets.next().map_or((None, false), |first| {
-            (
-                first.spin,
-                first.has_peers || targets.any(|target| target.has_peers),
-            )
-        })
+    fn targets(&self, is_thread: bool) -> impl Iterator<Item = Target<'_>> {
+        (self.arms.entries().iter()).filter_map(move |arm| arm.target(is_thread))
     }
 
-    /// For a select whose arms are all registered, and not ready.
+    /// For a select whose arms are all registered. One that has been released meanwhile wakes the caller.
     fn pending(&mut self, cx: WaitContext<'_>) -> Poll<usize> {
         let deadlines = self.arms.entries().iter().filter_map(|arm| arm.deadline());
         cx.wake_at(deadlines.min(), &mut self.alarm);
         Poll::Pending
     }
 
-    /// Pauses once if the spin has time left. A check of the arms costs about a pause for every two.
-    fn pause(&self, spin: &mut Spin<'_>, record: Option<&AdaptiveSpin>) -> bool {
+    /// The first live arm's channel keeps the record of whether spinning pays.
+    fn spin_record(&self, is_thread: bool) -> Option<&AdaptiveSpin> {
+        self.targets(is_thread).next()?.spin
+    }
+
+    /// Whether the spin has time for another check of the arms, which costs about a pause for every two.
+    fn may_spin(&self, spin: &mut Spin<'_>, is_thread: bool) -> bool {
         spin.charge(u16::try_from(self.arms.entries().len() / 2).unwrap_or(u16::MAX));
-        let has_time = spin.has_time(record);
-        if has_time {
-            spin.pause(1, || 0);
-        }
-        has_time
+        spin.has_time(self.spin_record(is_thread))
     }
 }
 
@@ -346,7 +355,8 @@ impl<A: Arms> Operation for SelectOp<A> {
         // SAFETY: nothing is moved out.
         let this = unsafe { self.get_unchecked_mut() };
         let (is_thread, mut spin) = (cx.is_thread(), cx.spin());
-        if this.is_registered && !this.is_released() {
+        // A thread is polled again only when it has been woken.
+        if this.is_registered && !is_thread && !this.is_released() {
             for registration in &this.registrations {
                 // SAFETY: the arms are alive.
                 unsafe { registration.update_waker(cx.waker()) };
@@ -360,25 +370,26 @@ impl<A: Arms> Operation for SelectOp<A> {
             if !std::mem::take(&mut this.has_tried) {
                 if let Some(index) = this.attempt(is_thread) {
                     if spin.has_begun() {
-                        spin.succeeded(this.spin_record(is_thread).0);
+                        spin.succeeded(this.spin_record(is_thread));
                     }
                     return Poll::Ready(index);
                 }
             }
             // Rendezvous peers match only registered waiters, so with such an arm, register before spinning.
-            let (record, has_peers) = this.spin_record(is_thread);
-            if !has_peers && this.pause(&mut spin, record) {
+            let mut may_spin = this.may_spin(&mut spin, is_thread);
+            if may_spin && !this.targets(is_thread).any(|target| target.has_peers) {
+                spin.pause(1, || 0);
                 continue;
             }
             // SAFETY: `self` is pinned. It has never registered, or has just tried every arm.
             if unsafe { this.register(cx) } {
                 continue;
             }
-            if has_peers {
-                let record = this.spin_record(is_thread).0;
-                while !this.is_released() && this.pause(&mut spin, record) {}
+            while may_spin && !this.is_released() {
+                spin.pause(1, || 0);
+                may_spin = this.may_spin(&mut spin, is_thread);
             }
-            if !this.is_released() {
+            if !may_spin {
                 return this.pending(cx);
             }
         }

@@ -29,11 +29,33 @@ pub(crate) fn find_in_order(
     // The untried indices, four bits each. The last of them moves into the place of the one drawn.
     let mut untried: u64 = 0xfedc_ba98_7654_3210;
     (0..count).rev().find_map(|last| {
-        let place = 4 * sys::random_below(last + 1);
+        let place = 4 * random_up_to(last);
         let index = (untried >> place) & 0xf;
         untried ^= (index ^ ((untried >> (4 * last)) & 0xf)) << place;
         commit(index as usize).then_some(index as usize)
     })
+}
+
+/// One of the indices below `len` that qualify, each with the same chance.
+#[inline]
+pub(super) fn pick_any(len: usize, qualifies: impl Fn(usize) -> bool) -> Option<usize> {
+    let mut pick = None;
+    // Reservoir sampling: the nth replaces the pick with a chance of one in n.
+    for (index, earlier) in (0..len).filter(|&index| qualifies(index)).zip(0..) {
+        if random_up_to(earlier) == 0 {
+            pick = Some(index);
+        }
+    }
+    pick
+}
+
+#[inline]
+fn random_up_to(max: u32) -> u32 {
+    if max == 0 {
+        0
+    } else {
+        sys::random_below(max + 1)
+    }
 }
 
 /// The same shuffle on the heap, which is spared if the first arm drawn is ready.

@@ -3,6 +3,7 @@
 use std::ptr::NonNull;
 use std::task::Waker;
 
+use crate::sys::const_fn;
 use crate::tuning::AdaptiveSpin;
 use crate::wait::{Request, Selected, State, WaitEntry, WaitList, WaitQueue};
 
@@ -17,6 +18,7 @@ pub(crate) struct Target<'a> {
 
 impl<'a> Target<'a> {
     /// For an arm that is only woken, and commits by itself.
+    #[inline]
     pub(crate) fn queue(queue: &'a WaitQueue, request: Request) -> Self {
         Self {
             list: queue,
@@ -60,15 +62,15 @@ pub(super) struct Registration {
 }
 
 impl Registration {
-    pub(super) fn new() -> Self {
-        Self {
-            entry: WaitEntry::new(),
-            list: None,
+    const_fn! {
+        pub(super) fn new() -> Self {
+            Self { entry: WaitEntry::new(), list: None }
         }
     }
 
     /// # Safety
     /// The registration's contract, and the entry is `Idle`.
+    #[inline]
     pub(super) unsafe fn register(
         &mut self,
         target: &Target<'_>,
@@ -93,11 +95,19 @@ impl Registration {
         }
     }
 
+    #[inline]
     pub(super) fn state(&self) -> State {
         self.entry.state()
     }
 
+    /// Whether both are linked, or last were, in one list.
+    #[inline]
+    pub(super) fn has_same_list(&self, other: &Self) -> bool {
+        self.list.map(NonNull::cast::<()>) == other.list.map(NonNull::cast)
+    }
+
     /// Whether the channel has woken or committed the arm.
+    #[inline]
     pub(super) fn is_released(&self) -> bool {
         matches!(self.state(), State::Notified | State::Matched)
     }
@@ -117,6 +127,7 @@ impl Registration {
     ///
     /// # Safety
     /// The registration's contract.
+    #[inline]
     pub(super) unsafe fn unregister(&self) {
         if let (Some(list), State::Linked) = (self.list, self.state()) {
             // SAFETY: the list is alive, and is the one that the entry is linked in.
@@ -125,6 +136,7 @@ impl Registration {
     }
 
     /// Makes an entry that is not linked `Idle`, and so uses up its wake-up. Returns the state it was in.
+    #[inline]
     pub(super) fn take_state(&self) -> State {
         let state = self.state();
         assert_ne!(state, State::Linked);
@@ -144,6 +156,7 @@ impl Registration {
     ///
     /// # Safety
     /// The registration's contract.
+    #[inline]
     pub(super) unsafe fn forward_wakeup(&self) {
         if let (Some(list), State::Notified) = (self.list, self.state()) {
             // SAFETY: the list is alive, and the entry is not linked.

@@ -275,3 +275,27 @@ fn a_select_that_waits_for_a_paired_senders_value_holds_no_other_wake_up() {
         });
     });
 }
+
+#[test]
+fn arms_that_become_ready_during_a_wait_share_the_wins_unless_biased() {
+    each(
+        itertools::iproduct!([false, true], [false, true]),
+        |(one_channel, biased)| {
+            let ((a_tx, a), (b_tx, b), (_idle_tx, idle)) = (channel(1), channel(1), channel(1));
+            let mut wins = [0; 2];
+            for _ in 0..200 {
+                let select = Select::new().recv(&idle, |_: Result<(), _>| unreachable!());
+                let second = if one_channel { &a } else { &b };
+                let select = select.recv(&a, |_| 0).recv(second, |_| 1);
+                let task = Task::waiting(if biased { select.biased() } else { select });
+                assert!(b_tx.offer(()).is_ok() && a_tx.offer(()).is_ok());
+                wins[task.finish()] += 1;
+                assert_eq!(drain(&a).len() + drain(&b).len(), 1);
+            }
+            match biased {
+                true => assert_eq!(wins, [200, 0]),
+                false => assert!(wins.iter().all(|&wins| wins > 40), "{wins:?}"),
+            }
+        },
+    );
+}
