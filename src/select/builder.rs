@@ -362,6 +362,10 @@ macro_rules! case {
                 self.arm.is_ready()
             }
 
+            fn deadline(&self) -> Option<Instant> {
+                self.arm.deadline()
+            }
+
             fn is_off(&self) -> bool {
                 self.arm.is_off()
             }

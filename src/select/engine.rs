@@ -234,7 +234,8 @@ impl<A: Arms> SelectOp<A> {
         committed
     }
 
-    /// Registers every arm, or as many as it takes to see one ready. Returns whether it saw one.
+    /// Registers every arm, or as many as it takes to see one ready. Returns whether it saw one. If not, the
+    /// caller is also woken at the earliest deadline of an arm.
     ///
     /// # Safety
     /// `self` is pinned and not registered, and holds no wake-up.
@@ -267,9 +268,19 @@ impl<A: Arms> SelectOp<A> {
         };
         // Arms that are only woken go in the order of memory, which the cache favours. A peer commits the first
         // arm that it finds, so arms at capacity 0 must register in a fair order.
-        (0..arms.len()).any(|index| register(index, false))
-            || has_peers.get()
-                && find_in_order(arms.len(), self.order, |index| register(index, true)).is_some()
+        let mut earliest = None;
+        for (index, arm) in arms.iter().enumerate() {
+            if register(index, false) {
+                return true;
+            }
+            earliest = arm.deadline().into_iter().chain(earliest).min();
+        }
+        let is_ready = has_peers.get()
+            && find_in_order(arms.len(), self.order, |index| register(index, true)).is_some();
+        if !is_ready {
+            cx.wake_at(earliest, &mut self.alarm);
+        }
+        is_ready
     }
 
     fn is_released(&self) -> bool {
@@ -329,13 +340,6 @@ impl<A: Arms> SelectOp<A> {
         (self.arms.entries().iter()).filter_map(move |arm| arm.target(is_thread))
     }
 
-    /// For a select whose arms are all registered. One that has been released meanwhile wakes the caller.
-    fn pending(&mut self, cx: WaitContext<'_>) -> Poll<usize> {
-        let deadlines = self.arms.entries().iter().filter_map(|arm| arm.deadline());
-        cx.wake_at(deadlines.min(), &mut self.alarm);
-        Poll::Pending
-    }
-
     /// The first live arm's channel keeps the record of whether spinning pays.
     fn spin_record(&self, is_thread: bool) -> Option<&AdaptiveSpin> {
         self.targets(is_thread).next()?.spin
@@ -355,7 +359,7 @@ impl<A: Arms> Operation for SelectOp<A> {
         // SAFETY: nothing is moved out.
         let this = unsafe { self.get_unchecked_mut() };
         let (is_thread, mut spin) = (cx.is_thread(), cx.spin());
-        // A thread is polled again only when it has been woken.
+        // A thread is polled again only when it has been woken, or an arm's deadline has come.
         if this.is_registered && !is_thread && !this.is_released() {
             for registration in &this.registrations {
                 // SAFETY: the arms are alive.
@@ -363,7 +367,9 @@ impl<A: Arms> Operation for SelectOp<A> {
             }
             // An arm may be ready although its wake-up went to a future that is no longer polled.
             if !this.is_released() && !this.arms.entries().iter().any(|arm| arm.is_ready()) {
-                return this.pending(cx);
+                let deadlines = this.arms.entries().iter().filter_map(|arm| arm.deadline());
+                cx.wake_at(deadlines.min(), &mut this.alarm);
+                return Poll::Pending;
             }
         }
         loop {
@@ -390,7 +396,7 @@ impl<A: Arms> Operation for SelectOp<A> {
                 may_spin = this.may_spin(&mut spin, is_thread);
             }
             if !may_spin {
-                return this.pending(cx);
+                return Poll::Pending;
             }
         }
     }

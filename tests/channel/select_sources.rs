@@ -4,6 +4,7 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::thread;
+use std::time::Instant;
 
 use itertools::iproduct;
 use segchan::{BlockingQueue, Receiver, RecvError, Select, TryRecvError, oneshot, select};
@@ -179,4 +180,20 @@ fn finished_wins_only_if_every_other_arm_is_off() {
         Select::new().recv_open(&rx, drop).wait_timeout(MOMENT),
         None
     );
+}
+
+#[test]
+fn a_message_that_falls_due_wakes_every_kind_of_receive_arm() {
+    each(0..3 + u8::from(cfg!(feature = "timer")), |kind| {
+        let (tx, rx) = segchan::Builder::new().due(|&at: &Instant| at).build();
+        let due = Instant::now() + 5 * MOMENT;
+        tx.offer(due).unwrap();
+        let got = match kind {
+            0 => Select::new().recv(&rx, Result::ok).wait(),
+            1 => Select::new().recv_open(&rx, Some).wait(),
+            2 => select! { recv(rx) -> got => got.ok() },
+            _ => Task::scheduled(Select::new().on(&rx, Result::ok)).join(),
+        };
+        assert!(got == Some(due) && Instant::now() >= due);
+    });
 }
