@@ -176,7 +176,7 @@ impl<T: Clone> Cursor<T> {
                 return Found::Gap { head: log.head() };
             }
             if log.begins_segment(position) {
-                log.trim();
+                shared.enter_segment(log);
             }
             let segment = log.segment(position);
             // SAFETY: the lock is held, and a subscriber is counted in the slot at its position.
@@ -206,9 +206,8 @@ impl<T: Clone> Cursor<T> {
 
 #[inline(never)]
 fn find_segment<T>(shared: &Shared<T>, position: u64) -> Arc<Segment<T>> {
-    shared.subscribers.note_thread();
     shared.with_log(|log| {
-        log.trim();
+        shared.enter_segment(log);
         log.segment(position).clone()
     })
 }

@@ -164,6 +164,10 @@ impl<T> Log<T> {
         unwanted
     }
 
+    pub(super) fn segment_len(&self) -> u64 {
+        self.sizing.slots as u64
+    }
+
     #[inline]
     pub(super) fn begins_segment(&self, position: u64) -> bool {
         position as usize & (self.sizing.slots - 1) == 0
@@ -177,7 +181,7 @@ impl<T> Log<T> {
 
     /// Retires the segments that every subscriber is done with.
     pub(super) fn trim(&mut self) {
-        let len = self.sizing.slots as u64;
+        let len = self.segment_len();
         // SAFETY: the lock is held.
         let is_unread = |slot: Slot<'_, T>| unsafe { slot.is_unread() };
         while self.start + len <= self.tail && !is_unread(self.segments[0].slot(len - 1)) {

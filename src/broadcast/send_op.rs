@@ -147,7 +147,7 @@ impl<T> TryOp for TrySend<'_, T> {
     }
 
     fn request(&mut self) -> Request {
-        self.tail = self.tail.or_else(|| Some(self.progress()));
+        self.tail = self.tail.or_else(|| Some(self.shared.tail().0));
         Request {
             urgent: self.has_grant,
             ..Request::new(Kind::Consume)
@@ -159,7 +159,7 @@ impl<T> TryOp for TrySend<'_, T> {
     }
 
     fn overtaken(&mut self) {
-        let tail = self.progress();
+        let tail = self.shared.tail().0;
         let sent = tail - self.tail.replace(tail).unwrap_or(tail);
         self.starvation.lose(sent.try_into().unwrap_or(u32::MAX));
         if self.starvation.is_starving() && !self.has_grant {
@@ -169,6 +169,6 @@ impl<T> TryOp for TrySend<'_, T> {
     }
 
     fn progress(&self) -> u64 {
-        self.shared.tail().0
+        self.shared.progress()
     }
 }

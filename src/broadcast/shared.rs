@@ -19,8 +19,9 @@ use super::waiting::WaitingSubscribers;
 use crate::cache::Padded;
 use crate::error::TrySendError;
 use crate::sys::atomic::AtomicU64;
-use crate::sys::atomic::Ordering::SeqCst;
-use crate::tuning::{Backoff, Pace};
+use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sys::std_atomic;
+use crate::tuning::Pace;
 use crate::wait::{Lock, WaitQueue};
 
 /// The low bit of the published tail.
@@ -38,6 +39,8 @@ pub(super) struct Shared<T> {
     /// The log's tail, doubled, and [`CLOSED`]. It is written under the lock, and read without.
     published: Padded<AtomicU64>,
     state: Lock<State<T>>,
+    /// Roughly how many messages the subscribers have read in all. Only a hint, hence std's and relaxed.
+    reads: std_atomic::AtomicU64,
 }
 
 struct State<T> {
@@ -68,6 +71,7 @@ impl<T> Shared<T> {
                 log: Log::new(capacity),
                 senders: 1,
             }),
+            reads: std_atomic::AtomicU64::new(0),
         }
     }
 
@@ -90,6 +94,18 @@ impl<T> Shared<T> {
         (self.published).store(state.log.tail() << 1 | u64::from(state.is_closed), SeqCst);
     }
 
+    /// For a subscriber that begins to read a segment, and holds the lock.
+    pub(super) fn enter_segment(&self, log: &mut Log<T>) {
+        log.trim();
+        self.subscribers.note_thread();
+        (self.reads).store(self.reads.load(Relaxed) + log.segment_len(), Relaxed);
+    }
+
+    /// The count of sends and reads. It tells a thread that has yielded that its time went to this channel.
+    pub(super) fn progress(&self) -> u64 {
+        self.tail().0 + self.reads.load(Relaxed)
+    }
+
     /// For a sender that is prepared to wait, before its first try: see [`Pace`].
     #[inline]
     pub(super) fn pace_sender(&self) {
@@ -107,7 +123,7 @@ impl<T> Shared<T> {
     ) -> Result<usize, TrySendError<()>> {
         assert!(value.is_some(), "a send was polled after it had completed");
         let (mut unwanted, mut leaves_room) = (None, false);
-        let subscribers = self.state.with_backoff(Backoff::long, |state| {
+        let subscribers = self.state.with(|state| {
             if state.is_closed {
                 return Err(TrySendError::Closed(()));
             }

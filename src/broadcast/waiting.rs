@@ -9,9 +9,16 @@
 //! thread looks for the duty at every try, so also after it has linked its entry and after each wake-up. If it
 //! leaves with a wake-up that no try has followed, the queue forwards that to the next thread.
 
+use std::pin::Pin;
+use std::task::Poll;
+
+use super::shared::Shared;
 use crate::sys::atomic::AtomicBool;
 use crate::sys::atomic::Ordering::SeqCst;
-use crate::wait::{Operation, Until, WaitQueue};
+use crate::tuning::AdaptiveSpin;
+use crate::wait::{
+    Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, WaitQueue, Waiter,
+};
 
 pub(super) struct WaitingSubscribers {
     /// Futures, streams and selects.
@@ -41,17 +48,77 @@ impl WaitingSubscribers {
         }
         self.tasks.notify_all();
     }
+}
 
-    /// A blocking receive's wait for `is_ready`.
-    pub(super) fn thread_until(
-        &self,
-        is_ready: impl Fn() -> Option<()>,
-    ) -> impl Operation<Output = ()> {
-        Until::new(&self.threads, move || {
-            if self.is_owed.load(SeqCst) && self.is_owed.swap(false, SeqCst) {
-                self.threads.notify_all();
-            }
-            is_ready()
-        })
+/// A blocking receive's wait for `is_ready`, after a first try has failed.
+pub(super) struct ThreadWait<'a, T, F> {
+    op: TryThread<'a, T, F>,
+    /// Pinned with the whole.
+    waiter: Waiter,
+}
+
+struct TryThread<'a, T, F> {
+    shared: &'a Shared<T>,
+    is_ready: F,
+}
+
+impl<'a, T, F> ThreadWait<'a, T, F> {
+    pub(super) fn new(shared: &'a Shared<T>, is_ready: F) -> Self {
+        Self {
+            op: TryThread { shared, is_ready },
+            waiter: Waiter::default(),
+        }
+    }
+}
+
+impl<T, F: Fn() -> Option<()>> Operation for ThreadWait<'_, T, F> {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<()> {
+        // SAFETY: the waiter is not moved.
+        let Self { op, waiter } = unsafe { self.get_unchecked_mut() };
+        // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
+        unsafe { waiter.wait(&op.shared.waiting_subscribers.threads, op, cx) }
+    }
+
+    /// The caller drops the operation next, which stops the wait.
+    fn give_up(self: Pin<&mut Self>) -> Option<()> {
+        (self.op.is_ready)()
+    }
+}
+
+impl<T, F> Drop for ThreadWait<'_, T, F> {
+    fn drop(&mut self) {
+        // SAFETY: `poll` names the same queue.
+        unsafe {
+            self.waiter
+                .cancel(&self.op.shared.waiting_subscribers.threads)
+        };
+    }
+}
+
+impl<T, F: Fn() -> Option<()>> TryOp for TryThread<'_, T, F> {
+    type Output = ();
+
+    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<()> {
+        let WaitingSubscribers {
+            threads, is_owed, ..
+        } = &self.shared.waiting_subscribers;
+        if is_owed.load(SeqCst) && is_owed.swap(false, SeqCst) {
+            threads.notify_all();
+        }
+        (self.is_ready)()
+    }
+
+    fn request(&mut self) -> Request {
+        Request::new(Kind::Consume)
+    }
+
+    fn spin(&self) -> Option<&AdaptiveSpin> {
+        Some(self.shared.waiting_subscribers.threads.spin())
+    }
+
+    fn progress(&self) -> u64 {
+        self.shared.progress()
     }
 }
