@@ -71,13 +71,14 @@ impl<T> Builder<T> {
 
     /// Allocates room for the whole capacity in `build`, for audio and other real-time threads.
     ///
-    /// [`offer`](Sender::offer) and [`poll`](Receiver::poll) then never allocate or free memory. What a waker does
-    /// when they wake a task is up to its executor. [`set_capacity`](Sender::set_capacity) allocates to grow, and
-    /// frees nothing.
+    /// [`offer`](Sender::offer) and [`poll`](Receiver::poll) then never allocate or free memory, except in waking
+    /// others: what a task's waker does is up to its executor, and a call that wakes more than 32 streams or sinks
+    /// allocates a list of them. [`set_capacity`](Sender::set_capacity) allocates to grow, and frees nothing.
     ///
     /// A thread that is descheduled in the middle of a call keeps a segment of that room from being reused. There
     /// are six to spare. While stalled threads hold more, `offer` may say `Full` early. A permit or a waiting send
-    /// cannot be refused for that, and adds a segment.
+    /// cannot be refused for that, and adds a segment. So does [`force_offer`](Sender::force_offer), which sends on a
+    /// permit when `offer` is refused.
     ///
     /// ```
     /// let (tx, rx) = segchan::Builder::new().capacity(256).preallocate().build();
@@ -132,7 +133,7 @@ impl<T> Builder<T> {
     ///
     /// Meanwhile it counts towards `len`, `is_empty` and the bounds, so `poll` can say `Empty` although `is_empty`
     /// is false. A closed channel still delivers each message when it falls due. Every receiver that is waiting
-    /// then wakes up to look for it.
+    /// then wakes up to look for it. To be rid of messages that are not yet due, drop every receiver.
     ///
     /// ```
     /// use std::time::{Duration, Instant};
@@ -206,6 +207,13 @@ impl<T> Builder<T> {
 impl<T: Send + 'static> Builder<T> {
     /// Names the channel in its [`Snapshot`](crate::monitor::Snapshot)s, and lists it in
     /// [`monitor::all`](crate::monitor::all). Names need not be unique.
+    ///
+    /// ```
+    /// let (tx, _rx) = segchan::Builder::new().name("jobs").build();
+    /// tx.put(1).unwrap();
+    /// let listed = segchan::monitor::all();
+    /// assert!(listed.iter().any(|seen| seen.name.as_deref() == Some("jobs") && seen.len == 1));
+    /// ```
     pub fn name(mut self, name: impl Into<Arc<str>>) -> Self {
         self.name = Some((name.into(), crate::monitor::register));
         self

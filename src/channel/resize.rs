@@ -10,7 +10,7 @@ macro_rules! resize_methods {
             ///
             /// Growing lets waiting senders in. Shrinking drops nothing and honours permits, so `len` may exceed the
             /// capacity, and no send is admitted until it is below. A send that is already under way on another
-            /// thread may still be admitted under the old capacity.
+            /// thread may be admitted or refused under either capacity.
             ///
             /// # Errors
             /// If the old or the new capacity is 0, the channel has none, or it is
@@ -34,6 +34,14 @@ macro_rules! resize_methods {
             ///
             /// # Errors
             /// If `limit` is 0, or the channel has no weights. Nothing has then changed.
+            ///
+            /// ```
+            /// let (tx, rx) = segchan::Builder::new().weight_limit(4, |text: &&str| text.len() as u64).build();
+            /// tx.put("four").unwrap();
+            /// assert!(tx.is_full());
+            /// rx.set_weight_limit(8).unwrap();
+            /// assert!(!tx.is_full());
+            /// ```
             pub fn set_weight_limit(&self, limit: u64) -> Result<(), ResizeError> {
                 self.channel.set_weight_limit(limit)
             }

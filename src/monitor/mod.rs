@@ -1,7 +1,9 @@
 //! Seeing inside channels: how full each is, who waits on it, and how much has passed through.
 //!
-//! Any channel has a [`Monitor`]. Those that were given a [`name`](crate::Builder::name) are also listed by [`all`],
-//! which is how to find the one that a hung service is stuck on:
+//! A [`Sender`](crate::Sender), [`Receiver`](crate::Receiver) or [`BlockingQueue`](crate::BlockingQueue) gives out
+//! a [`Monitor`] of its channel. Broadcast, watch and oneshot channels have none. Channels that were given a
+//! [`name`](crate::Builder::name) are also listed by [`all`], which is how to find the one that a hung service is
+//! stuck on:
 //!
 //! ```
 //! let (tx, _rx) = segchan::Builder::new().capacity(1).name("audit log").build();
@@ -27,7 +29,7 @@ mod snapshot;
 
 use std::fmt;
 use std::panic::RefUnwindSafe;
-use std::sync::{Arc, Weak};
+use std::sync::Weak;
 
 #[cfg(feature = "metrics")]
 pub use publish::publish;
@@ -67,9 +69,9 @@ impl Monitor {
     pub(crate) fn new<T: Send + 'static>(channel: &Shared<T>) -> Self {
         // loom's `Arc` has no weak references, so a monitor there sees nothing.
         #[cfg(segchan_loom)]
-        let channel: Weak<Channel<T>> = Weak::new();
+        let (channel, _) = (Weak::<Channel<T>>::new(), channel);
         #[cfg(not(segchan_loom))]
-        let channel: Weak<Channel<T>> = Arc::downgrade(channel);
+        let channel: Weak<Channel<T>> = std::sync::Arc::downgrade(channel);
         Self(channel)
     }
 

@@ -39,6 +39,9 @@ const COUNTERS: [Metric; 3] = [
 /// Channels that share a name are added up. A channel that has gone is no longer reported, so its series keep their
 /// last values until the exporter expires them. Names are best given to channels that last.
 ///
+/// Names are passed on as they are, and escaping is the exporter's. metrics-exporter-prometheus takes a backslash
+/// before a quote or another backslash as already escaped.
+///
 /// ```
 /// use metrics_exporter_prometheus::PrometheusBuilder;
 ///

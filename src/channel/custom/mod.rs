@@ -181,7 +181,20 @@ impl<T> Custom<T> {
     }
 
     pub(super) fn take_permit(&self, priority: Priority) -> Offered {
-        self.update(|inner| inner.admit(priority).map(|()| inner.permits += 1))
+        // Using up a grant may wake other senders. If a waker panics, the caller never learns of its permit.
+        let mut is_taken = guard(false, |is_taken| {
+            if is_taken {
+                self.update(|inner| inner.permits -= 1);
+            }
+        });
+        let result = self.update(|inner| {
+            inner.admit(priority)?;
+            inner.permits += 1;
+            *is_taken = true;
+            Ok(())
+        });
+        ScopeGuard::into_inner(is_taken);
+        result
     }
 
     pub(super) fn finish(&self, _: Reservation, slot: &mut Option<T>) {
