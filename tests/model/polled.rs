@@ -6,19 +6,19 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use crate::scenario::How::*;
-use crate::scenario::{Execution, LostWakeupDetector, Scenario, Timing};
+use crate::scenario::{DueTimes, Execution, How, LostWakeupDetector, Options, Scenario, Timing};
 use crate::seeds::seeds;
 use crate::task::Task;
 
 /// Polls the actors in random order, now and then for no reason or with a new waker. Whenever none
 /// is awake, the detector checks that none should be.
-fn run(scenario: &Scenario, rng: &mut Rng) {
+fn run(scenario: &Scenario, options: Options, rng: &mut Rng) {
     let timing = Timing {
         limit: Duration::ZERO,
         pause: || {},
         suspend: true,
     };
-    let (execution, actors) = Execution::new(scenario, timing);
+    let (execution, actors) = Execution::with_options(scenario, options, timing);
     let detector = LostWakeupDetector::new(&execution, &actors);
     let mut tasks: Vec<_> = actors
         .into_iter()
@@ -54,6 +54,7 @@ fn awaited_and_dropped_futures_are_linearizable() {
         let hows = [Try, Timed, Await, Await, Rewake, Cancel(1), Cancel(3)];
         run(
             &Scenario::random(seed, 8, &hows),
+            Options::PLAIN,
             &mut Rng::with_seed(!seed),
         );
     }
@@ -65,7 +66,32 @@ fn forgotten_futures_are_linearizable() {
         let hows = [Try, Await, Cancel(2), Forget];
         run(
             &Scenario::random(seed, 3, &hows),
+            Options::PLAIN,
             &mut Rng::with_seed(!seed),
         );
     }
+}
+
+fn run_built(count: u64, due_times: DueTimes, hows: &[How]) {
+    for seed in seeds(count) {
+        let rng = &mut Rng::with_seed(!seed);
+        let scenario = Scenario::random(seed, 8, hows).with_resizes(rng);
+        run(&scenario, Options::random(rng, due_times), rng);
+    }
+}
+
+#[test]
+fn futures_on_built_and_resized_channels_are_linearizable() {
+    let hows = [Try, Timed, Await, Await, Rewake, Cancel(1), Cancel(3)];
+    run_built(2_000, DueTimes::Past, &hows);
+}
+
+#[cfg(feature = "timer")]
+#[test]
+fn futures_beside_messages_that_are_not_due_are_linearizable() {
+    run_built(
+        500,
+        DueTimes::PastAndDistant,
+        &[Try, Timed, Cancel(1), Cancel(3)],
+    );
 }

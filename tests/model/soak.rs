@@ -1,4 +1,4 @@
-//! Threads and tasks on one channel, with cancellation and closing, for as long as asked.
+//! Threads and tasks on one channel of any kind, with cancellation, resizing and closing, for as long as asked.
 //!
 //! `.ci/soak SECONDS` runs it at full speed. As a plain test it runs a few short rounds.
 
@@ -13,9 +13,10 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use futures::future::{BoxFuture, poll_fn};
 use futures::{FutureExt, SinkExt, StreamExt};
-use segchan::{Receiver, Select, Sender};
+use segchan::{Builder, Receiver, Select, Sender};
 use tokio::runtime::Runtime;
 
+use crate::scenario::{DueTimes, Options};
 use crate::seeds::seeds;
 
 /// A round that takes this long has hung.
@@ -29,11 +30,16 @@ const SENT: u8 = 2;
 const MAYBE_SENT: u8 = 4;
 const RECEIVED: u8 = 8;
 const DROPPED: u8 = 16;
+/// It counts as received too.
+const EVICTED: u8 = 32;
 
 /// Relaxed throughout, so that the log gives the channel no ordering that it lacks.
 struct MessageLog {
     events: Vec<AtomicU8>,
     per_sender: usize,
+    has_due_times: bool,
+    /// Whether each sender's messages leave in the order sent.
+    is_fifo: bool,
 }
 
 impl MessageLog {
@@ -57,7 +63,14 @@ impl MessageLog {
 struct Message {
     /// Boxed, so that a sanitizer sees a message that is read too early or freed twice.
     id: Box<usize>,
+    made_at: Instant,
     log: Arc<MessageLog>,
+}
+
+impl Message {
+    fn due(&self) -> Instant {
+        self.made_at + BRIEF * (*self.id % 4) as u32
+    }
 }
 
 impl Drop for Message {
@@ -94,6 +107,7 @@ async fn impatiently<F: Future>(future: F, mut polls: u8) -> Option<F::Output> {
 struct Worker {
     rng: Rng,
     verbs: Vec<u8>,
+    resizes: bool,
     log: Arc<MessageLog>,
 }
 
@@ -113,12 +127,18 @@ impl Worker {
         let mut ids = first..first + log.per_sender;
         while !ids.is_empty() && !tx.is_closed() {
             let (verb, polls, id) = (self.verb(), self.rng.u8(..3), ids.start);
+            if self.resizes && self.rng.u8(..16) == 0 {
+                // A channel that has no such bound refuses.
+                _ = tx.set_capacity(1 << self.rng.u8(..7));
+                _ = tx.set_weight_limit(1 << self.rng.u8(..7));
+            }
             let batched = matches!(verb, 2 | 3 | 10 | 11);
             let count = if batched { self.rng.usize(1..20) } else { 1 };
             let mut batch: VecDeque<_> = (ids.by_ref().take(count))
                 .inspect(|&id| log.note(id, MADE))
                 .map(|id| Message {
                     id: id.into(),
+                    made_at: Instant::now(),
                     log: log.clone(),
                 })
                 .collect();
@@ -150,7 +170,9 @@ impl Worker {
                 11 => (tx.offer_many(&mut batch), true).1,
                 12 => tx.offer(one.unwrap()).is_ok(),
                 _ => (tx.force_offer(one.unwrap()))
-                    .map(|evicted| evicted.inspect(|evicted| log.note(*evicted.id, RECEIVED)))
+                    .map(|evicted| {
+                        evicted.inspect(|evicted| log.note(*evicted.id, RECEIVED | EVICTED))
+                    })
                     .is_ok(),
             };
             if sent {
@@ -194,11 +216,15 @@ impl Worker {
             for message in got.drain(..) {
                 let next = &mut next_from[*message.id / self.log.per_sender];
                 assert!(
-                    *message.id >= *next,
+                    *message.id >= *next || !self.log.is_fifo,
                     "message {} is out of order",
                     message.id
                 );
                 *next = *message.id + 1;
+                assert!(
+                    !self.log.has_due_times || message.due() <= Instant::now(),
+                    "early"
+                );
                 self.log.note(*message.id, RECEIVED);
                 total += 1;
             }
@@ -219,6 +245,7 @@ impl Workers<'_> {
         let known = if is_task { TASK_VERBS } else { ALL_VERBS };
         let work = work(Worker {
             verbs: (0..rng.u8(1..5)).map(|_| rng.u8(..known)).collect(),
+            resizes: rng.u8(..8) == 0,
             rng: rng.fork(),
             log: self.log.clone(),
         });
@@ -249,6 +276,27 @@ fn wait_until(what: &str, condition: impl Fn() -> bool) {
     }
 }
 
+/// Unlike in a scenario, due times here lie a little in the future.
+fn build(capacity: Option<usize>, options: Options) -> (Sender<Message>, Receiver<Message>) {
+    let (mut builder, options) = (Builder::<Message>::new(), options.suited_to(capacity));
+    if let Some(capacity) = capacity {
+        builder = builder.capacity(capacity);
+    }
+    if options.preallocates {
+        builder = builder.preallocate();
+    }
+    if let Some(limit) = options.weight_limit {
+        builder = builder.weight_limit(limit, move |message| options.weight(*message.id));
+    }
+    if options.is_ranked {
+        builder = builder.priority(move |message| options.rank(*message.id));
+    }
+    if options.due_times != DueTimes::Unused {
+        builder = builder.due(Message::due);
+    }
+    builder.build()
+}
+
 /// Returns how many messages it accounted for.
 fn round(runtime: &Runtime, rng: &mut Rng, max_messages: usize) -> usize {
     use Ending::*;
@@ -256,10 +304,16 @@ fn round(runtime: &Runtime, rng: &mut Rng, max_messages: usize) -> usize {
         .choice([Drained, SendersLeave, Closed, ReceiversLeave])
         .unwrap();
     let capacity = rng.choice([0, 1, 1, 2, 7, 64, 1000, usize::MAX]).unwrap();
-    let (tx, rx) = match capacity {
-        usize::MAX => segchan::unbounded(),
-        _ => segchan::bounded(capacity),
+    let options = match capacity != 0 && rng.bool() {
+        // A thread that runs a future can wait for a due time only with the `timer` feature.
+        true if cfg!(feature = "timer") => Options::random(rng, DueTimes::Past),
+        true => Options::random(rng, DueTimes::Unused),
+        false => Options::PLAIN,
     };
+    let (tx, rx) = build(
+        Some(capacity).filter(|&capacity| capacity != usize::MAX),
+        options,
+    );
     let (sender_count, per_sender) = (
         rng.usize(1..=4),
         1 + (rng.usize(..max_messages) >> rng.u8(..6)),
@@ -267,6 +321,8 @@ fn round(runtime: &Runtime, rng: &mut Rng, max_messages: usize) -> usize {
     let log = &Arc::new(MessageLog {
         events: (0..sender_count * per_sender).map(|_| 0.into()).collect(),
         per_sender,
+        has_due_times: options.due_times != DueTimes::Unused,
+        is_fifo: options.is_fifo(),
     });
 
     let [mut senders, mut receivers] = [(); 2].map(|()| Workers {
@@ -300,8 +356,18 @@ fn round(runtime: &Runtime, rng: &mut Rng, max_messages: usize) -> usize {
     if ending == Drained {
         wait_until("all is received", || undelivered() == 0);
     }
-    drop(tx);
+    tx.as_ref().map(Sender::close);
     receivers.join();
+    if let Some(seen) = tx.as_ref().and_then(|tx| tx.monitor().snapshot()) {
+        let received = log.count(|events| events & (RECEIVED | EVICTED) == RECEIVED) as u64;
+        let sent = |any| log.count(|events| events & any != 0) as u64;
+        assert_eq!((seen.received, seen.len, seen.permits), (received, 0, 0));
+        assert!(
+            (sent(SENT)..=sent(SENT | MAYBE_SENT)).contains(&seen.sent),
+            "{seen}"
+        );
+    }
+    drop(tx);
 
     assert_eq!(
         log.count(|events| events != 0 && events & DROPPED == 0),

@@ -10,7 +10,7 @@ use segchan::queue::{FaaQueue, UnrolledQueue};
 
 use crate::scenario::How::*;
 use crate::scenario::queue::{Queue, Recorded, random_ops};
-use crate::scenario::{Execution, Scenario, Timing};
+use crate::scenario::{DueTimes, Execution, Options, Scenario, Timing};
 use crate::seeds::seeds;
 
 /// Runs `work` on each input, in threads that start together.
@@ -57,8 +57,8 @@ fn the_michael_scott_queue_is_linearizable() {
     queue::<segchan::queue::MichaelScottQueue<u32>>();
 }
 
-#[test]
-fn channels_are_linearizable() {
+/// `vary` may change each random scenario, and chooses its channels' options.
+fn channels(vary: impl Fn(Scenario, &mut Rng) -> (Scenario, Options)) {
     let timing = Timing {
         limit: Duration::from_micros(200),
         pause: || {},
@@ -67,7 +67,23 @@ fn channels_are_linearizable() {
     for seed in seeds(300) {
         // Nothing here waits for ever: only a scheduler of our own can tell when all are asleep.
         let scenario = Scenario::random(seed, 8, &[Try, Timed, Timed, Cancel(1), Cancel(9)]);
-        let (execution, actors) = Execution::new(&scenario, timing);
+        let (scenario, options) = vary(scenario, &mut Rng::with_seed(!seed));
+        let (execution, actors) = Execution::with_options(&scenario, options, timing);
         execution.finish(together(actors, |actor| block_on(actor.play())));
     }
+}
+
+#[test]
+fn channels_are_linearizable() {
+    channels(|scenario, _| (scenario, Options::PLAIN));
+}
+
+#[test]
+fn built_and_resized_channels_are_linearizable() {
+    // Outside tokio, a future can wait for a due time only with the `timer` feature.
+    let due_times = match cfg!(feature = "timer") {
+        true => DueTimes::PastAndDistant,
+        false => DueTimes::Past,
+    };
+    channels(|scenario, rng| (scenario.with_resizes(rng), Options::random(rng, due_times)));
 }

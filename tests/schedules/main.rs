@@ -18,6 +18,7 @@ mod seeds;
 mod task;
 
 mod adversary;
+mod built;
 mod closing;
 mod histories;
 mod laps;

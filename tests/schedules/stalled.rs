@@ -2,8 +2,8 @@
 //!
 //! A victim is stopped at each step of a call in turn, with the call starting at each place in a
 //! segment, so that some of its steps change segments or recycle one. The main thread must then
-//! move messages in a bounded number of steps and bounded memory. Then the victim goes on, and
-//! every value is accounted for.
+//! take a snapshot and move messages in a bounded number of steps and bounded memory. Then the
+//! victim goes on, and every value is accounted for.
 
 use crate::allocator::live_bytes;
 use crate::scheduler::{SteppedThread, at_every_stop, directed, steps};
@@ -142,6 +142,10 @@ impl Case {
             stepped_threads.push(stepped);
         }
 
+        if self.kind.is_channel() {
+            let seen = main.briefly(|subject| subject.ends().1.monitor().snapshot());
+            assert!(seen.is_some());
+        }
         // On a full channel these may be refused, but they must return.
         main.offer();
         while main.poll().is_some() {}
@@ -192,6 +196,10 @@ impl Case {
         sent.sort_unstable();
         received.sort_unstable();
         assert_eq!(sent, received);
+        if self.kind.is_channel() {
+            let seen = subject.ends().1.monitor().snapshot().unwrap();
+            assert_eq!((seen.sent, seen.len), (sent.len() as u64, 0));
+        }
         exhausted
     }
 
@@ -242,6 +250,13 @@ fn a_thread_stalled_in_poll_stalls_nobody() {
 fn a_thread_stalled_in_a_batch_stalls_nobody() {
     stall(&ROOMY[2..], 0..10, 1, &[OfferMany]);
     stall(&ROOMY[2..], 0..10, 4, &[PollMany]);
+}
+
+#[test]
+fn a_thread_stalled_on_a_preallocated_channel_with_room_to_spare_stalls_nobody() {
+    for victim in [Offer, OfferMany, PermitSend, Poll, PollMany] {
+        stall(&[Kind::Preallocated(12)], 11..14, 2, &[victim]);
+    }
 }
 
 #[test]

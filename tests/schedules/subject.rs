@@ -14,6 +14,7 @@ pub enum Kind {
     Unrolled,
     Faa,
     Bounded(usize),
+    Preallocated(usize),
     Unbounded,
 }
 
@@ -25,7 +26,10 @@ pub enum Subject {
 
 impl Kind {
     pub fn is_channel(self) -> bool {
-        matches!(self, Self::Bounded(_) | Self::Unbounded)
+        matches!(
+            self,
+            Self::Bounded(_) | Self::Preallocated(_) | Self::Unbounded
+        )
     }
 
     pub fn build(self) -> Subject {
@@ -33,6 +37,10 @@ impl Kind {
             Self::Unrolled => Subject::Queue(Arc::new(UnrolledQueue::with_segment_len(2))),
             Self::Faa => Subject::Queue(Arc::new(FaaQueue::with_segment_len(2))),
             Self::Bounded(capacity) => Subject::Channel(Arc::new(segchan::bounded(capacity))),
+            Self::Preallocated(capacity) => {
+                let builder = segchan::Builder::new().capacity(capacity).preallocate();
+                Subject::Channel(Arc::new(builder.build()))
+            }
             Self::Unbounded => Subject::Channel(Arc::new(segchan::unbounded())),
         }
     }

@@ -42,9 +42,10 @@ impl<'a> CallRecord<'a> {
     /// Ends a call that set out to send `values`, and no longer has the first `gone` of them.
     pub fn sent(mut self, values: &[usize], gone: usize, end: Outcome) {
         let who = self.who;
-
+        // Under a lock, only a send that waits can hold anything.
+        let may_hold = self.waits || !self.execution.options(self.channel).has_functions();
         for (i, &value) in values.iter().enumerate().take(gone + 1) {
-            if !self.is_rendezvous() {
+            if may_hold && !self.is_rendezvous() {
                 self.steps.push(Step::Hold(who, values.len() - i));
             }
             self.steps.extend((i < gone).then(|| match self.waits {
@@ -61,6 +62,10 @@ impl<'a> CallRecord<'a> {
             Outcome::Closed => Some(Step::Closed(who)),
             Outcome::Short => Some(Step::Refused(who)),
         });
+        if self.execution.races_resizes(self.channel) {
+            self.steps.insert(0, Step::Enter(who));
+            self.steps.push(Step::Leave(who));
+        }
         self.finish(values, end);
     }
 

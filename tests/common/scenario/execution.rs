@@ -1,11 +1,12 @@
 //! What the actors of one run share, and the checks on it.
 
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use segchan::WeakSender;
+use segchan::monitor::Monitor;
 
-use super::{Actor, Arm, DropLog, Scenario, Spec, Step, Token};
+use super::{Actor, Arm, Call, DropLog, DueTimes, Options, Scenario, Spec, Step, Token, totals};
 use crate::linearize::History;
 
 /// How a runner lets time pass.
@@ -22,6 +23,8 @@ pub struct Timing {
 #[derive(Debug)]
 pub struct Execution {
     pub(super) scenario: Scenario,
+    options: Options,
+    monitors: Vec<Monitor>,
     pub(super) timing: Timing,
     pub(super) histories: Vec<History<Step>>,
     pub(super) drop_log: DropLog,
@@ -32,22 +35,34 @@ pub struct Execution {
 }
 
 impl Execution {
-    /// Makes the channels and the actors, and plays the prelude.
+    /// Makes plain channels and the actors, and plays the prelude.
     pub fn new(scenario: &Scenario, timing: Timing) -> (Arc<Self>, Vec<Actor>) {
+        Self::with_options(scenario, Options::PLAIN, timing)
+    }
+
+    /// The same, giving each channel those of `options` that its capacity allows.
+    pub fn with_options(
+        scenario: &Scenario,
+        options: Options,
+        timing: Timing,
+    ) -> (Arc<Self>, Vec<Actor>) {
         if std::env::var_os("SEGCHAN_SEED").is_some() {
-            eprintln!("{scenario:?}");
+            eprintln!("{options:?} {scenario:?}");
         }
+        let origin = Instant::now();
+        let channels: Vec<_> = (scenario.capacities.iter())
+            .map(|&capacity| options.suited_to(capacity).build(capacity, origin))
+            .collect();
         let execution = Arc::new(Self {
             scenario: scenario.clone(),
+            options,
+            monitors: channels.iter().map(|(tx, _)| tx.monitor()).collect(),
             timing,
             histories: scenario.capacities.iter().map(|_| History::new()).collect(),
             drop_log: DropLog::default(),
             waiting: Mutex::default(),
             leaked: Mutex::default(),
         });
-        let channels: Vec<_> = (scenario.capacities.iter())
-            .map(|capacity| capacity.map_or_else(segchan::unbounded, segchan::bounded))
-            .collect();
         let mut actors: Vec<_> = (0..scenario.scripts.len())
             .map(|id| Actor::new(id, execution.clone(), channels.clone()))
             .collect();
@@ -55,17 +70,40 @@ impl Execution {
         (execution, actors)
     }
 
+    pub(super) fn options(&self, channel: usize) -> Options {
+        self.options.suited_to(self.scenario.capacities[channel])
+    }
+
+    /// Whether a send on the lock-free queue can overlap a resize on another thread.
+    pub(super) fn races_resizes(&self, channel: usize) -> bool {
+        let mut calls = (self.scenario.scripts.iter().flatten()).chain(&self.scenario.prelude);
+        !self.timing.suspend
+            && !self.options(channel).has_functions()
+            && calls.any(|call| matches!(call, Call::SetCapacity(_)))
+    }
+
     /// Drains what is left, and judges the run.
     pub fn finish(&self, mut actors: Vec<Actor>) {
         actors.iter_mut().for_each(Actor::drain);
-        for (history, &capacity) in self.histories.iter().zip(&self.scenario.capacities) {
-            let spec = Spec::new(capacity, actors.len(), &history.calls());
+        for (channel, history) in self.histories.iter().enumerate() {
+            let (capacity, options) = (self.scenario.capacities[channel], self.options(channel));
+            let spec = Spec::new(capacity, options, actors.len(), &history.calls());
             history.assert_linearizable(spec);
+            if let Some(seen) = self.monitors[channel].snapshot() {
+                totals::assert_exact(&seen, &history.calls());
+            }
         }
         // Senders still live, so values that no receiver was left to take must have gone already.
         let leaked = self.leaked.lock().unwrap().clone().unwrap_or_default();
-        self.drop_log.assert_each_dropped_once(&leaked);
+        if self.options.due_times != DueTimes::PastAndDistant {
+            self.drop_log.assert_each_dropped_once(&leaked);
+        }
         drop(actors);
+        assert!(
+            self.monitors
+                .iter()
+                .all(|monitor| monitor.snapshot().is_none())
+        );
         self.drop_log.assert_each_dropped_once(&leaked);
     }
 }
@@ -98,7 +136,13 @@ impl LostWakeupDetector {
             let opposed =
                 |&(other, theirs): &(usize, Arm)| other != actor && theirs == Arm::Tx(index);
             let justified = match arm {
-                Arm::Tx(_) => sender.capacity().is_some_and(|most| sender.len() >= most),
+                Arm::Tx(_) => {
+                    let seen = sender.monitor().snapshot().expect("a sender is left");
+                    seen.capacity.is_some_and(|most| seen.len >= most)
+                        || seen
+                            .weight_limit
+                            .is_some_and(|most| seen.weight >= Some(most))
+                }
                 Arm::Rx(_) => sender.is_empty() && !waiting.iter().any(opposed),
             };
             assert!(

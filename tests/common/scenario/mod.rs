@@ -12,13 +12,16 @@ mod actor;
 mod call_record;
 mod drop_log;
 mod execution;
+mod options;
 pub mod queue;
 mod script;
 mod spec;
 mod take_order;
+mod totals;
 
 pub use actor::Actor;
 pub use drop_log::{DropLog, Token};
 pub use execution::{Execution, LostWakeupDetector, Timing};
+pub use options::{DueTimes, Options};
 pub use script::{Arm, Call, How, Scenario};
-pub use spec::{Spec, Step};
+pub use spec::{Spec, Step, Totals};

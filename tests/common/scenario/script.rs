@@ -54,6 +54,10 @@ pub enum Call {
     Select(How, [Arm; 2]),
     /// `select!`, whose send arms have no value until they win. It is `Block`, `Timed` or `Try`.
     SelectMacro(How, [Arm; 2]),
+    SetCapacity(usize),
+    SetWeightLimit(u64),
+    /// It is recorded only where it has to be exact.
+    Snapshot,
     Close,
     DropSender,
     DropReceiver,
@@ -93,6 +97,23 @@ impl Scenario {
             prelude,
             scripts,
         }
+    }
+
+    /// Adds resizes and snapshots at random places.
+    pub fn with_resizes(mut self, rng: &mut Rng) -> Self {
+        for script in &mut self.scripts {
+            for _ in 0..rng.usize(..=script.len().div_ceil(2)) {
+                let resize = Call::SetCapacity(rng.usize(..=4));
+                let calls = [
+                    resize,
+                    resize,
+                    Call::SetWeightLimit(rng.u64(..=8)),
+                    Call::Snapshot,
+                ];
+                script.insert(rng.usize(..=script.len()), pick(rng, &calls));
+            }
+        }
+        self
     }
 }
 

@@ -26,10 +26,10 @@ pub struct TakeOrder {
 
 impl TakeOrder {
     /// `takes` says which value a step takes out, if any.
-    pub fn of<S>(calls: &[Call<S>], takes: fn(&S) -> Option<usize>) -> Self {
+    pub fn of<S>(calls: &[Call<S>], takes: impl Fn(&S) -> Option<usize>) -> Self {
         let takers: Vec<(&Call<S>, Vec<usize>)> = calls
             .iter()
-            .map(|call| (call, Vec::from_iter(call.steps.iter().filter_map(takes))))
+            .map(|call| (call, Vec::from_iter(call.steps.iter().filter_map(&takes))))
             .filter(|(_, values)| !values.is_empty())
             .collect();
 

@@ -8,15 +8,18 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
-use crate::scenario::{Call, Execution, How, Scenario, Timing};
+use crate::scenario::{Call, Execution, How, Options, Scenario, Timing};
 use crate::sys::thread;
 use crate::task::{Task, poll_once};
 
 mod batch;
 mod cancel;
 mod close;
+mod custom;
 mod permit;
+mod preallocated;
 mod rendezvous;
+mod resize;
 mod select;
 mod wake;
 mod woken_senders;
@@ -46,6 +49,25 @@ fn race_for(
     prelude: &[Call],
     scripts: &[&[Call]],
 ) {
+    race_with(
+        Options::PLAIN,
+        sleepers,
+        preemptions,
+        capacities,
+        prelude,
+        scripts,
+    );
+}
+
+/// Like [`race_for`], on channels that are built with `options`.
+fn race_with(
+    options: Options,
+    sleepers: &[Call],
+    preemptions: usize,
+    capacities: &[usize],
+    prelude: &[Call],
+    scripts: &[&[Call]],
+) {
     let bounded = |&capacity: &usize| Some(capacity).filter(|_| capacity != UNBOUNDED);
     let scenario = Scenario {
         capacities: capacities.iter().map(bounded).collect(),
@@ -61,7 +83,7 @@ fn race_for(
         suspend: false,
     };
     crate::explore(preemptions, move || {
-        let (execution, mut actors) = Execution::new(&scenario, timing);
+        let (execution, mut actors) = Execution::with_options(&scenario, options, timing);
         let mut tasks: Vec<_> = actors
             .split_off(racers)
             .into_iter()

@@ -1,5 +1,6 @@
 //! Makes the calls of a script, and records how each ended.
 
+mod resize;
 mod select;
 
 use std::collections::VecDeque;
@@ -16,7 +17,7 @@ use segchan::{
 };
 
 use super::call_record::{CallRecord, Outcome};
-use super::{Arm, Call, Execution, How, Step, Token};
+use super::{Arm, Call, DueTimes, Execution, How, Step, Token};
 use crate::task::poll_once;
 
 /// Forgotten futures stay reachable from here, so that a leak checker reports only real leaks.
@@ -93,8 +94,10 @@ impl Actor {
             {
                 drained += 1;
             }
+            let may_remain = self.execution.options(channel).due_times == DueTimes::PastAndDistant;
+            let remaining = if may_remain { rx.len() } else { 0 };
             assert!(
-                len == drained || rx.capacity() == Some(0),
+                len == drained + remaining || rx.capacity() == Some(0),
                 "`len` was {len}, not {drained}"
             );
         }
@@ -112,7 +115,7 @@ impl Actor {
             }
             Call::Select(how, arms) | Call::SelectMacro(how, arms) => (how, arms.to_vec()),
             Call::ForceOffer | Call::DropSender => (How::Try, vec![Arm::Tx(channel)]),
-            Call::DropReceiver => (How::Try, vec![Arm::Rx(channel)]),
+            Call::Snapshot | Call::DropReceiver => (How::Try, vec![Arm::Rx(channel)]),
             _ => (How::Try, vec![]),
         };
         if arms.iter().any(|&arm| match arm {
@@ -154,6 +157,9 @@ impl Actor {
             Call::RecvMany(_, limit) => self.recv_many(rx.unwrap(), how, limit).await,
             Call::Select(_, arms) => self.select(how, arms).await,
             Call::SelectMacro(_, arms) => self.select_macro(how, arms),
+            Call::SetCapacity(capacity) => history.record_steps(|| self.set_capacity(capacity)),
+            Call::SetWeightLimit(limit) => history.record_steps(|| self.set_weight_limit(limit)),
+            Call::Snapshot => history.record_steps(|| self.snapshot(rx.unwrap())),
             Call::Close => {
                 history.record_steps(|| {
                     let first = tx.map(Sender::close).or_else(|| rx.map(Receiver::close));
@@ -221,9 +227,17 @@ impl Actor {
             self.execution.histories[self.channel].tick(),
             self.execution.drop_log.new_token(),
         );
-        let mut steps = vec![Step::BeginForce(who)];
-        steps.push(Step::Hold(who, 1));
         let id = token.id;
+        if self.execution.options(self.channel).has_functions() {
+            return vec![match tx.force_offer(token) {
+                Ok(evicted) => Step::Force(id, evicted.map(|evicted| evicted.id)),
+                Err(TrySendError::Full(_)) => Step::CannotEvict(who),
+                Err(TrySendError::Closed(_)) => Step::Closed(who),
+            }];
+        }
+        let races_resizes = self.execution.races_resizes(self.channel);
+        let mut steps = Vec::from_iter(races_resizes.then_some(Step::Enter(who)));
+        steps.extend([Step::BeginForce(who), Step::Hold(who, 1)]);
         match tx.force_offer(token) {
             Ok(evicted) => {
                 steps.extend(evicted.map(|evicted| Step::Evict(who, evicted.id)));
@@ -231,7 +245,7 @@ impl Actor {
                 steps.push(Step::HoldExtra(who));
                 steps.extend([Step::PermitSend(who, id), Step::Unreserve]);
             }
-            Err(TrySendError::Full(_)) => steps.push(Step::FullOfPermits(who)),
+            Err(TrySendError::Full(_)) => steps.push(Step::CannotEvict(who)),
             Err(TrySendError::Closed(_)) => steps.push(Step::Closed(who)),
         }
         steps.push(Step::Leave(who));
