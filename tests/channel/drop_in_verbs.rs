@@ -1,11 +1,13 @@
 //! The async verbs of `verbs`, together with those of the drop-in modules on the same channel.
+//!
+//! `futures_channel` has no send here: its bounded channel has no native form.
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 #[cfg(all(feature = "compat", feature = "tokio"))]
 use segchan::compat::tokio_mpsc;
 #[cfg(feature = "compat")]
-use segchan::compat::{async_channel, flume};
+use segchan::compat::{async_channel, flume, futures_channel};
 use segchan::{Receiver, Sender};
 
 use crate::verbs::*;
@@ -98,20 +100,23 @@ pub enum AnyRecv {
     /// Not at capacity 0.
     #[cfg(feature = "compat")]
     AsyncChannel,
+    /// Only if unbounded.
+    #[cfg(feature = "compat")]
+    FuturesChannel,
 }
 
 /// The ways to receive from a channel of `capacity` that may have several receivers.
 pub fn any_recvs(capacity: Option<u32>) -> Vec<AnyRecv> {
-    let drop_ins: &[(AnyRecv, bool)] = &[
-        #[cfg(feature = "compat")]
-        (AnyRecv::Flume, false),
-        #[cfg(feature = "compat")]
-        (AnyRecv::AsyncChannel, true),
+    #[cfg(not(feature = "compat"))]
+    let (drop_ins, _) = ([None; 0], capacity);
+    #[cfg(feature = "compat")]
+    let drop_ins = [
+        Some(AnyRecv::Flume),
+        (capacity != Some(0)).then_some(AnyRecv::AsyncChannel),
+        capacity.is_none().then_some(AnyRecv::FuturesChannel),
     ];
-    let fitting =
-        (drop_ins.iter()).filter(|(_, needs_buffer)| !needs_buffer || capacity != Some(0));
     let native = RECVS.iter().copied().map(AnyRecv::Native);
-    native.chain(fitting.map(|&(verb, _)| verb)).collect()
+    native.chain(drop_ins.into_iter().flatten()).collect()
 }
 
 impl AnyRecv {
@@ -128,6 +133,11 @@ impl AnyRecv {
             Self::AsyncChannel => Box::pin(async move {
                 let rx = async_channel::Receiver::try_from(rx.clone()).unwrap();
                 rx.recv().await.unwrap()
+            }),
+            #[cfg(feature = "compat")]
+            Self::FuturesChannel => Box::pin(async move {
+                let rx = futures_channel::mpsc::UnboundedReceiver::try_from(rx.clone());
+                rx.unwrap().recv().await.unwrap()
             }),
         }
     }

@@ -56,7 +56,7 @@ fn every_kind_of_receive_that_empties_the_channel_wakes_a_live_sender() {
         assert_live_tasks_are_woken(capacity, SEND, |rx| _ = verb.take(rx).unwrap());
     });
     each(
-        iproduct!(CAPACITIES, any_recvs(None)),
+        iproduct!(CAPACITIES, any_recvs(Some(1))),
         |(capacity, verb)| {
             assert_live_tasks_are_woken(capacity, SEND, |rx| _ = Task::ready(verb.recv(rx)));
         },

@@ -332,17 +332,48 @@ fn senders_on_threads_keep_their_order_and_the_bound() {
     }
 }
 
-#[tokio::test]
-async fn a_ready_receive_never_yields_to_tokios_budget() {
-    let (tx, mut rx) = ours::mpsc::unbounded();
-    for n in 0..1000 {
-        let (reply, answer) = ours::oneshot::channel();
-        tx.unbounded_send(n).unwrap();
-        reply.send(n).unwrap();
-        assert_eq!(rx.next().now_or_never(), Some(Some(n)));
-        assert_eq!(answer.now_or_never(), Some(Ok(n)));
+differential!(
+    calls_neither_spend_nor_heed_tokios_budget,
+    chan = ours | futures::channel,
+    seeds = 1,
+    |run| {
+        let runtime = tokio::runtime::Builder::new_current_thread().build();
+        runtime.unwrap().block_on(async {
+            let (mut tx, mut rx) = chan::mpsc::channel(1);
+            for _ in 0..2 {
+                for n in 0..200 {
+                    let (reply, answer) = chan::oneshot::channel();
+                    note!(run, tx.send(n).now_or_never(), rx.next().now_or_never());
+                    note!(run, reply.send(n), answer.now_or_never());
+                }
+                note!(run, tokio::task::coop::has_budget_remaining());
+                while tokio::task::consume_budget().now_or_never().is_some() {}
+            }
+        });
     }
-}
+);
+
+differential!(
+    a_second_send_completes_beside_a_kept_one_once_the_receiver_has_drained_the_channel,
+    chan = ours | futures::channel,
+    seeds = 1,
+    |run| {
+        for buffer in [0, 1, 3] {
+            let (mut first, mut rx) = chan::mpsc::channel(buffer);
+            let (mut second, task) = (first.clone(), WakeFlag::default());
+            (0..buffer).for_each(|n| first.try_send(n).unwrap());
+            let (mut kept, mut sending) = (first.send(10), second.send(20));
+            assert!(task.poll(Pin::new(&mut kept)).is_pending());
+            assert!(task.poll(Pin::new(&mut sending)).is_pending());
+            note!(
+                run,
+                Vec::from_iter(std::iter::from_fn(|| rx.try_recv().ok()))
+            );
+            assert!(task.is_woken());
+            assert_eq!(task.poll(Pin::new(&mut sending)), Poll::Ready(Ok(())));
+        }
+    }
+);
 
 #[test]
 fn unbounded_handles_convert_to_and_from_native_ones() {

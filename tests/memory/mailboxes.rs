@@ -69,8 +69,8 @@ fn burst<const WORDS: usize>((tx, rx): &Ends<WORDS>, count: usize) {
 macro_rules! kept_by {
     ($new:expr, $send:ident, $message:expr) => {{
         let (_ends, bytes) = growth(|| {
-            #[allow(unused_mut, reason = "only some receivers need it")]
-            let (tx, mut rx) = $new;
+            #[allow(unused_mut, reason = "only some handles need it")]
+            let (mut tx, mut rx) = $new;
             (0..5000).for_each(|_| assert!(tx.$send($message).is_ok() && rx.try_recv().is_ok()));
             (tx, rx)
         });
@@ -113,7 +113,7 @@ fn light_traffic_of_64_byte_messages_keeps_no_more_than_tokios_channel() {
 #[cfg(feature = "compat")]
 #[test]
 fn light_traffic_through_a_drop_in_module_keeps_at_most_2_kibibytes() {
-    use segchan::compat::{async_channel, crossbeam_channel, flume, std_mpsc};
+    use segchan::compat::{async_channel, crossbeam_channel, flume, futures_channel, std_mpsc};
 
     let kept = [
         kept_by!(async_channel::bounded(128), try_send, 0_u64),
@@ -122,6 +122,8 @@ fn light_traffic_through_a_drop_in_module_keeps_at_most_2_kibibytes() {
         kept_by!(crossbeam_channel::unbounded(), send, 0_u64),
         kept_by!(flume::bounded(128), send, 0_u64),
         kept_by!(flume::unbounded(), send, 0_u64),
+        kept_by!(futures_channel::mpsc::channel(128), try_send, 0_u64),
+        kept_by!(futures_channel::mpsc::unbounded(), unbounded_send, 0_u64),
         kept_by!(std_mpsc::sync_channel(128), send, 0_u64),
         kept_by!(std_mpsc::channel(), send, 0_u64),
         #[cfg(feature = "tokio")]

@@ -173,12 +173,41 @@ fn the_tokio_modules_try_calls_never_wait_for_a_stalled_sender() {
     assert!(waited.is_empty(), "these waited: {waited:?}");
 }
 
+#[cfg(feature = "compat")]
+#[test]
+fn the_futures_modules_try_send_never_waits_for_a_stalled_sender() {
+    use std::sync::Mutex;
+
+    use segchan::compat::futures_channel::mpsc::channel;
+
+    for buffer in [0, 1, 3] {
+        // The stopped send overfills the buffer, and so goes on to register its waker.
+        let full = move || {
+            let (mut tx, rx) = channel(buffer);
+            (0..buffer).for_each(|_| tx.try_send(0).unwrap());
+            (tx, Mutex::new(rx))
+        };
+        let observed = beside_a_stopped_send(
+            full,
+            |(tx, _)| _ = poll_once(pin!(tx.clone().send(1))),
+            |(tx, _)| {
+                let mut tx = tx.clone();
+                let is_admitted = tx.try_send(2).is_ok();
+                _ = tx.try_send(3);
+                is_admitted
+            },
+        );
+        let stops = stops_where(&observed, |one| one.waited || !one.result);
+        assert!(stops.is_empty(), "with a buffer of {buffer}: {observed:?}");
+    }
+}
+
 /// A `try_recv` may wait for the send in flight, as those of the namesakes do.
 #[cfg(feature = "compat")]
 #[test]
 fn the_only_receiver_of_a_drop_in_module_gets_as_many_messages_as_len_reports() {
     use segchan::Receiver;
-    use segchan::compat::{async_channel, crossbeam_channel, flume};
+    use segchan::compat::{async_channel, crossbeam_channel, flume, futures_channel};
 
     /// Whether `len()` calls of `try_recv` all succeed on the given kind of receiver.
     macro_rules! gets_len_messages {
@@ -201,6 +230,14 @@ fn the_only_receiver_of_a_drop_in_module_gets_as_many_messages_as_len_reports() 
             gets_len_messages!(crossbeam_channel::Receiver<_>),
         ),
         ("flume", gets_len_messages!(flume::Receiver<_>)),
+        ("futures_channel", |native| {
+            // Its bounded receiver wraps the unbounded one, which alone converts.
+            let rx = futures_channel::mpsc::UnboundedReceiver::try_from(native.clone());
+            rx.ok().is_none_or(|mut rx| {
+                let (len, _) = futures::Stream::size_hint(&rx);
+                (0..len).all(|_| rx.try_recv().is_ok())
+            })
+        }),
         #[cfg(feature = "tokio")]
         ("tokio_mpsc", |native| {
             use segchan::compat::tokio_mpsc as mpsc;
