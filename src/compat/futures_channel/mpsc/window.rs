@@ -16,7 +16,6 @@ use std::collections::VecDeque;
 use std::mem;
 use std::task::{Poll, Waker};
 
-use crate::cache::Padded;
 use crate::compat::futures_channel::lock;
 use crate::sys::Mutex;
 use crate::sys::atomic::AtomicU64;
@@ -35,17 +34,21 @@ pub(super) struct Window {
     first_sleeper: AtomicU64,
     /// In order of ticket. A dropped sender's entry stays until its message has room.
     sleepers: Mutex<VecDeque<(u64, Waker)>>,
-    /// The last ticket taken. It is kept off the cache line that the receiver writes.
-    issued: Padded<AtomicU64>,
+    /// Puts `issued` 64 bytes after `limit` on 64-bit Linux, and so off the cache line that the receiver
+    /// writes. A whole [`Padding`](crate::cache::Padding) would take a lightly used channel past 2 KiB.
+    _padding: u64,
+    /// The last ticket taken.
+    issued: AtomicU64,
 }
 
 impl Window {
     pub(super) fn new(buffer: usize) -> Self {
         Self {
-            issued: Padded::new(AtomicU64::new(0)),
             limit: AtomicU64::new(buffer as u64),
             first_sleeper: AtomicU64::new(NOBODY),
             sleepers: Mutex::new(VecDeque::new()),
+            _padding: 0,
+            issued: AtomicU64::new(0),
         }
     }
 
@@ -67,11 +70,19 @@ impl Window {
         // Declared before the guard, so that whichever waker is left over is dropped after it.
         let mut waker = waker.clone();
         let mut sleepers = lock(&self.sleepers);
-        let at = sleepers.partition_point(|&(other, _)| other < ticket);
+        let at = match sleepers.back() {
+            Some(&(last, _)) if last >= ticket => {
+                sleepers.partition_point(|&(other, _)| other < ticket)
+            }
+            _ => sleepers.len(),
+        };
         if let Some((_, stored)) = sleepers.get_mut(at).filter(|(other, _)| *other == ticket) {
             mem::swap(stored, &mut waker);
         } else {
-            sleepers.insert(at, (ticket, waker));
+            match at == sleepers.len() {
+                true => sleepers.push_back((ticket, waker)),
+                false => sleepers.insert(at, (ticket, waker)),
+            }
             if at == 0 {
                 self.publish_first(&sleepers);
             }
