@@ -20,7 +20,7 @@ use crate::channel::Buffered;
 use crate::error::{SendError, TrySendError};
 use crate::queue::Priority;
 use crate::sys::atomic::AtomicUsize;
-use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sys::atomic::Ordering::{Release, SeqCst};
 use crate::tuning::Spin;
 use crate::wait::{Lock, Wakers};
 
@@ -64,7 +64,7 @@ impl<T> PendingSends<T> {
 
     #[inline]
     pub(super) fn len(&self) -> usize {
-        // SeqCst: pairs with the addition in `enqueue`.
+        // SeqCst: pairs with the addition in `enqueue`. It also acquires the deliveries that `remove` releases.
         self.len.load(SeqCst)
     }
 
@@ -72,15 +72,17 @@ impl<T> PendingSends<T> {
     #[inline]
     pub(super) fn serve(&self, channel: &Buffered<T>) {
         if self.len() != 0 {
-            self.deliver(channel);
+            self.deliver(channel, |_| {});
         }
     }
 
+    /// Runs `prepare` on the list, and then moves as many values into the channel as fit.
     #[inline(never)]
-    fn deliver(&self, channel: &Buffered<T>) {
+    fn deliver(&self, channel: &Buffered<T>, prepare: impl FnOnce(&mut List<T>)) {
         let mut wakers = Wakers::default();
         let mut delivered = 0;
         self.list.with(|list| {
+            prepare(list);
             while let Some(send) = list.sends.front_mut() {
                 match channel.fifo.offer(&mut send.value, Priority::Waiting) {
                     Ok(()) => delivered += 1,
@@ -103,8 +105,9 @@ impl<T> PendingSends<T> {
 
     fn remove(&self, list: &mut List<T>, at: usize) -> Option<PendingSend<T>> {
         let send = list.sends.remove(at);
-        // Relaxed: a receiver that still sees the old length only takes the lock in vain.
-        if self.len.fetch_sub(1, Relaxed) == 1 {
+        // Release: pairs with the load in `len`, by a sender that takes an empty list to mean delivery. A receiver
+        // that still sees the old length only takes the lock in vain.
+        if self.len.fetch_sub(1, Release) == 1 {
             list.sends.shrink_to(SPARE_SENDS);
         }
         send
@@ -121,7 +124,7 @@ impl<T> List<T> {
 }
 
 /// Sends the value in `slot` if room comes while it pays to spin. Otherwise it makes the send a pending one and
-/// sets `ticket`, which is then for [`poll`].
+/// sets `ticket`. Then `waker` is woken when the send ends, and [`poll`] gives its outcome.
 pub(in crate::compat) fn enqueue<T>(
     channel: &Buffered<T>,
     slot: &mut Option<T>,
@@ -142,7 +145,7 @@ pub(in crate::compat) fn enqueue<T>(
         }
     }
     let (pending, waker) = (&channel.hook.get_or_create().pending, Some(waker.clone()));
-    pending.list.with(|list| {
+    pending.deliver(channel, |list| {
         list.last_ticket += 1;
         list.sends.push_back(PendingSend {
             ticket: list.last_ticket,
@@ -153,7 +156,6 @@ pub(in crate::compat) fn enqueue<T>(
         pending.len.fetch_add(1, SeqCst);
         *ticket = Some(Ticket(list.last_ticket));
     });
-    pending.deliver(channel);
 }
 
 /// Says whether the value has been delivered, or hands it back if the channel is closed.
@@ -162,9 +164,13 @@ pub(in crate::compat) fn poll<T>(
     ticket: &Ticket,
     waker: &Waker,
 ) -> Poll<Result<(), SendError<T>>> {
+    let pending = &channel.hook.get_or_create().pending;
+    if pending.len() == 0 {
+        return Poll::Ready(Ok(()));
+    }
     // The new waker is cloned, and the old one dropped, outside the lock.
     let mut waker = waker.clone();
-    let is_waiting = channel.hook.get_or_create().pending.list.with(|list| {
+    let is_waiting = pending.list.with(|list| {
         let at = list.find(ticket)?;
         let stored = list.sends[at].waker.as_mut();
         Some(stored.map(|stored| swap(stored, &mut waker)).is_some())

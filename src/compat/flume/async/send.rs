@@ -78,6 +78,9 @@ impl<'a, T> SendFut<'a, T> {
                 return Poll::Ready(refusal(self.unsent.take()));
             }
             pending_sends::enqueue(buffered, &mut self.unsent, &mut self.ticket, waker);
+            if self.ticket.is_some() {
+                return Poll::Pending;
+            }
         }
         let ticket = self.ticket.as_ref();
         let result = ready!(
