@@ -37,6 +37,11 @@ impl State {
         self.queue.notify(&Fair(channel));
     }
 
+    #[inline]
+    pub(super) fn has_waiters(&self) -> bool {
+        self.queue.has_waiters()
+    }
+
     pub(super) fn waiting(&self) -> usize {
         self.queue.len()
     }
@@ -178,12 +183,17 @@ unsafe impl<P: ToBuffered> Supply for Fair<P> {
 
     fn take(&self, least: usize, most: usize) -> usize {
         let fifo = &self.0.buffered().fifo;
-        // In one step: permits that were taken only to be given back would get others refused.
-        let take = |count| fifo.take_permits(count, Priority::Normal).is_ok();
-        if !take(least) {
-            return 0;
+        let mut count = most;
+        loop {
+            // In one step: permits that were taken only to be given back would get others refused.
+            match fifo.take_permits(count, Priority::Normal) {
+                Ok(()) => return count,
+                Err(TrySendError::Full(())) if count > least => {
+                    count = fifo.room(Priority::Normal).clamp(least, count - 1);
+                }
+                Err(_) => return 0,
+            }
         }
-        least + (least..most).take_while(|_| take(1)).count()
     }
 
     fn put_back(&self, count: usize) {

@@ -29,9 +29,16 @@ impl<T> Hook<T> {
         }
     }
 
+    /// Whether a drop-in sender waits. This is the notifier's half of the wake-up handshake with them.
     #[inline]
     pub(crate) fn is_set(&self) -> bool {
-        self.get().is_some()
+        self.get().is_some_and(|state| {
+            #[cfg(feature = "tokio")]
+            if state.fair.has_waiters() {
+                return true;
+            }
+            state.pending.len() != 0
+        })
     }
 
     /// Gives free room, or news of the close, to the waiting drop-in senders of `channel`, whose hook this is.

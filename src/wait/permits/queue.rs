@@ -69,6 +69,13 @@ impl PermitQueue {
         }
     }
 
+    /// Whether [`notify`](Self::notify) has anybody to serve.
+    #[cfg(all(feature = "compat", feature = "tokio"))]
+    #[inline]
+    pub(crate) fn has_waiters(&self) -> bool {
+        self.list.has_waiters()
+    }
+
     /// The number of waiters.
     #[cfg(all(feature = "compat", feature = "tokio"))]
     pub(crate) fn len(&self) -> usize {
