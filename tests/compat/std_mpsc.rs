@@ -133,3 +133,14 @@ fn handles_convert_where_the_kind_of_channel_fits() {
     std_mpsc::Sender::try_from(tx).unwrap().send(3).unwrap();
     assert_eq!(rx.recv(), Ok(3));
 }
+
+#[test]
+fn a_channel_with_only_a_weight_limit_converts_to_the_sender_that_may_wait() {
+    let (tx, _rx) = segchan::Builder::new().weight_limit(1, |_| 1).build();
+    let tx = std_mpsc::Sender::try_from(tx).expect_err("its `send` must never wait");
+    let tx = std_mpsc::SyncSender::try_from(tx).unwrap();
+    assert_eq!([1, 2].map(|n| tx.try_send(n).is_ok()), [true, false]);
+
+    let (tx, _rx) = segchan::Builder::new().priority(|&n| n).build();
+    std_mpsc::Sender::try_from(tx).unwrap().send(1).unwrap();
+}

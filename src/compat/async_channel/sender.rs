@@ -111,5 +111,5 @@ impl<T> TryFrom<crate::WeakSender<T>> for WeakSender<T> {
 clones!(Sender, WeakSender);
 debug_as!(Sender<T> => "Sender { .. }");
 debug_as!(WeakSender<T> => "WeakSender { .. }");
-converts!(Sender <=> Sender, if capacity is None | Some(1..), "has capacity 0");
+converts!(Sender <=> Sender, if |tx| tx.capacity() != Some(0), "has capacity 0");
 converts!(WeakSender => WeakSender);

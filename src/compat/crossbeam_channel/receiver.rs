@@ -174,8 +174,8 @@ impl<T> Receiver<T> {
         }
     }
 
-    /// The capacity that the channel was made with, or `None` if it is unbounded. A timer's is 1, and
-    /// that of [`never()`] is 0.
+    /// The channel's capacity, or `None` if it is unbounded. A timer's is 1, and that of
+    /// [`never()`] is 0.
     pub fn capacity(&self) -> Option<usize> {
         match &self.source {
             Source::Channel(native) => native.capacity(),

@@ -13,18 +13,16 @@ macro_rules! debug_as {
 pub(crate) use debug_as;
 
 /// Implements `From` both ways, for a handle whose only field is `native`. With a condition on the
-/// capacity, the way from the native handle is a `TryFrom`.
+/// native handle, the way from it is a `TryFrom`.
 macro_rules! converts {
-    ($handle:ident <=> $native:ident, if capacity is $fits:pat, $otherwise:literal) => {
+    ($handle:ident <=> $native:ident, if $fits:expr, $otherwise:literal) => {
         #[doc = concat!("Hands the native handle back if its channel ", $otherwise, ".")]
         impl<T> TryFrom<$crate::$native<T>> for $handle<T> {
             type Error = $crate::$native<T>;
 
             fn try_from(native: $crate::$native<T>) -> Result<Self, Self::Error> {
-                match native.capacity() {
-                    $fits => Ok(Self { native }),
-                    _ => Err(native),
-                }
+                let fits: fn(&$crate::$native<T>) -> bool = $fits;
+                if fits(&native) { Ok(Self { native }) } else { Err(native) }
             }
         }
 
@@ -86,7 +84,7 @@ macro_rules! size_queries {
             self.$($field).+.is_full()
         }
 
-        /// The capacity that the channel was made with, or `None` if it is unbounded.
+        /// The channel's capacity, or `None` if it is unbounded.
         pub fn capacity(&self) -> Option<usize> {
             self.$($field).+.capacity()
         }

@@ -41,5 +41,9 @@ impl<T> SyncSender<T> {
 clones!(Sender, SyncSender);
 debug_as!(Sender<T> => "Sender { .. }");
 debug_as!(SyncSender<T> => "SyncSender { .. }");
-converts!(Sender <=> Sender, if capacity is None, "is bounded");
-converts!(SyncSender <=> Sender, if capacity is Some(_), "is unbounded");
+converts!(Sender <=> Sender, if |tx| !can_be_full(tx), "has a capacity or a weight limit");
+converts!(SyncSender <=> Sender, if can_be_full, "has neither a capacity nor a weight limit");
+
+fn can_be_full<T>(native: &crate::Sender<T>) -> bool {
+    native.capacity().is_some() || native.channel.totals().weight_limit.is_some()
+}

@@ -128,7 +128,7 @@ impl<T> Sender<T> {
         self.0.channel.fair().room()
     }
 
-    /// The capacity with which the channel was made.
+    /// The most messages and permits that the channel holds at once.
     pub fn max_capacity(&self) -> usize {
         self.0.capacity().unwrap_or(usize::MAX)
     }
@@ -148,7 +148,7 @@ impl<T> Receiver<T> {
         self.0.native.channel.fair().room()
     }
 
-    /// The capacity with which the channel was made.
+    /// The most messages and permits that the channel holds at once.
     pub fn max_capacity(&self) -> usize {
         self.0.native.capacity().unwrap_or(usize::MAX)
     }

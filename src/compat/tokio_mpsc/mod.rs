@@ -26,7 +26,8 @@
 //!
 //! Each handle wraps a native one. It converts into that with `From`, and back with `TryFrom`, which
 //! returns the handle if its channel is of the wrong kind: tokio has no capacity 0, and gives bounded
-//! and unbounded channels different types.
+//! and unbounded channels different types. A channel that a [`Builder`](crate::Builder) has given
+//! weights, priorities or due times does not convert either.
 //!
 //! ```
 //! use segchan::compat::tokio_mpsc as mpsc;
