@@ -16,6 +16,7 @@ macro_rules! checks {
 
 mod drop_ins;
 mod executor;
+mod fan_out;
 mod native;
 
 #[link(wasm_import_module = "host")]

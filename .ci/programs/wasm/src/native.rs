@@ -1,6 +1,7 @@
 //! The native channels, selects and synchronizers.
 
 use std::collections::VecDeque;
+use std::future::pending;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -8,17 +9,25 @@ use futures_util::future::join;
 use futures_util::{FutureExt, StreamExt, stream};
 use segchan::sync::{CountDownLatch, Mutex, RwLock, Semaphore};
 use segchan::{
-    BlockingQueue, Receiver, RecvTimeoutError, Select, SendTimeoutError, Sender, TryRecvError,
-    oneshot, select,
+    BlockingQueue, Builder, Receiver, RecvTimeoutError, Select, SendTimeoutError, Sender,
+    TryRecvError, oneshot, select,
 };
 
 use crate::executor::{MESSAGES, run, transfer};
 
 const ZERO: Duration = Duration::ZERO;
 
-fn flavours() -> [(Sender<u32>, Receiver<u32>); 4] {
+/// Every kind of channel but one with due times, which follow the clock.
+fn flavours() -> [(Sender<u32>, Receiver<u32>); 7] {
     let [a, b, c] = [0, 1, 64].map(segchan::bounded);
-    [a, b, c, segchan::unbounded()]
+    let small = || Builder::new().capacity(8);
+    let [d, e, f] = [
+        small().preallocate().name("preallocated"),
+        small().priority(|&n| i64::from(n % 3)),
+        small().weight_limit(100, |_| 1),
+    ]
+    .map(Builder::build);
+    [a, b, c, d, e, f, segchan::unbounded()]
 }
 
 /// On each flavour, three tasks run `send` and one drains the stream that `receive` makes.
@@ -45,6 +54,23 @@ fn recv_each(rx: Receiver<u32>) -> impl stream::Stream<Item = u32> {
 checks! {
     fn send_and_recv() {
         transfer_on_each(send_each, recv_each);
+    }
+
+    fn sends_and_receives_until_another_future_completes() {
+        let send = async |tx: Sender<u32>| {
+            for n in 0..MESSAGES {
+                tx.send_until(n, pending::<()>()).await.unwrap();
+            }
+        };
+        let next = async |rx: Receiver<u32>| Some((rx.recv_until(pending::<()>()).await.ok()?, rx));
+        transfer_on_each(send, |rx| stream::unfold(rx, next));
+
+        let stopped = async {
+            let (tx, rx) = segchan::bounded(0);
+            assert_eq!(tx.send_until(1, yield_with(())).await, Err(SendTimeoutError::Timeout(1)));
+            assert_eq!(rx.recv_until(yield_with(())).await, Err(RecvTimeoutError::Timeout));
+        };
+        run(vec![stopped.boxed_local()]);
     }
 
     fn sinks_and_streams() {
@@ -127,6 +153,14 @@ checks! {
             assert_eq!(tx.force_offer(7).is_ok(), has_room);
             let len = rx.stats().len;
             assert_eq!(rx.poll_many(&mut Vec::new(), 200), len);
+        }
+    }
+
+    fn resizing_and_monitoring() {
+        for (tx, _rx) in flavours() {
+            let is_resizable = tx.capacity() > Some(0);
+            assert_eq!(tx.set_capacity(3).is_ok(), is_resizable);
+            assert_eq!(tx.monitor().snapshot().unwrap().capacity == Some(3), is_resizable);
         }
     }
 
