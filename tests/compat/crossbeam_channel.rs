@@ -332,6 +332,7 @@ like_namesake!(panics_match, chan, seeds = 1, |run| {
     let (tx, rx) = chan::bounded::<u8>(1);
     let mut select = chan::Select::new();
     note!(run, panic_of(|| chan::bounded::<u8>(usize::MAX)));
+    note!(run, panic_of(|| chan::bounded::<u8>(usize::MAX / 8)));
     note!(
         run,
         panic_of(|| select.select()),

@@ -57,10 +57,14 @@ use crate::compat::DropPolicy;
 /// assert_eq!(rx.recv(), Ok('a'));
 /// ```
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    // The namesake allocates a word beside each message, all at once.
+    // The namesake counts in 62 bits, and allocates a word beside each message, all at once.
+    assert!(
+        (capacity as u64) < 1 << 62,
+        "bounded channel capacity is too large"
+    );
     assert!(
         Layout::array::<(usize, T)>(capacity).is_ok(),
-        "bounded channel capacity is too large"
+        "capacity overflow"
     );
     let (sender, receiver) = DropPolicy::LeakOnPanic.channel(Some(capacity));
     (sender.into(), receiver.into())
