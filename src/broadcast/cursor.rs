@@ -142,21 +142,21 @@ impl<T: Clone> Cursor<T> {
             }
         }
         Some(match self.slow {
-            Slow::Wait => Ok(self.read_as_waiter(shared)),
+            Slow::Wait => Ok(self.read_lossless(shared)),
             Slow::Skip => self.read_as_skipper(shared),
         })
     }
 
     /// The position is before the tail.
     #[inline]
-    fn read_as_waiter(&mut self, shared: &Shared<T>) -> T {
+    fn read_lossless(&mut self, shared: &Shared<T>) -> T {
         let position = self.position;
         let segment = (self.segment).get_or_insert_with(|| find_segment(shared, position));
         let slot = segment.slot(position);
         // SAFETY: the subscriber holds this slot until the release, and shares its segment.
         let (copy, (mut original, frees_room)) = unsafe {
-            let copy = (!slot.is_held_by_one_waiter()).then(|| slot.clone_value());
-            (copy, slot.release_waiter())
+            let copy = (!slot.has_one_lossless_holder()).then(|| slot.clone_value());
+            (copy, slot.release_lossless())
         };
         if segment.index_of(position + 1) == 0 {
             self.segment = None;

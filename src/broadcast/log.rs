@@ -35,8 +35,8 @@ pub(super) struct Log<T> {
     room_until: u64,
     /// How many free positions were found when `room_until` last moved.
     run: u64,
-    /// The subscribers of each kind.
-    waiters: u32,
+    /// The `Wait` subscribers, and the `Skip` ones.
+    lossless: u32,
     skippers: u32,
     /// The position of the first slot of the first segment.
     start: u64,
@@ -53,7 +53,7 @@ impl<T> Log<T> {
             capacity: capacity as u64,
             room_until: capacity as u64,
             run: capacity as u64,
-            waiters: 0,
+            lossless: 0,
             skippers: 0,
             start: 0,
             segments: VecDeque::new(),
@@ -75,14 +75,14 @@ impl<T> Log<T> {
 
     #[inline]
     pub(super) fn subscribers(&self) -> usize {
-        (self.waiters + self.skippers) as usize
+        (self.lossless + self.skippers) as usize
     }
 
     /// Whether a message fits once `reserved` others have been sent.
     #[inline]
     pub(super) fn has_room(&mut self, reserved: u64) -> bool {
         let position = self.tail + reserved;
-        position < self.room_until || self.waiters == 0 || self.find_room(position)
+        position < self.room_until || self.lossless == 0 || self.find_room(position)
     }
 
     /// Looks for a run of free positions from `position` on, by doubling its length. Looking at a slot for every
@@ -125,7 +125,7 @@ impl<T> Log<T> {
         let position = self.tail;
         let slot = self.segment(position).slot(position);
         // SAFETY: the lock is held, and the tail has not passed this slot since its segment was last unshared.
-        unsafe { slot.fill(value, self.waiters, self.skippers) };
+        unsafe { slot.fill(value, self.lossless, self.skippers) };
         self.tail += 1;
         if self.skippers == 0 {
             return None;
@@ -140,7 +140,7 @@ impl<T> Log<T> {
     /// # Safety
     /// The position is the tail, or that of a subscriber of the same kind which does not move meanwhile.
     pub(super) unsafe fn subscribe(&mut self, slow: Slow, position: u64) -> bool {
-        if self.waiters + self.skippers == MAX_SUBSCRIBERS {
+        if self.lossless + self.skippers == MAX_SUBSCRIBERS {
             return false;
         }
         *self.count_of(slow) += 1;
@@ -223,7 +223,7 @@ impl<T> Log<T> {
 
     fn count_of(&mut self, slow: Slow) -> &mut u32 {
         match slow {
-            Slow::Wait => &mut self.waiters,
+            Slow::Wait => &mut self.lossless,
             Slow::Skip => &mut self.skippers,
         }
     }

@@ -33,11 +33,12 @@
 //!   drains what it has not read.
 //! - **A value is dropped once no subscriber can still read it.** A subscriber gets a clone, or the value itself
 //!   if all the others are done with it. For large messages, send an `Arc`.
-//! - **No user code runs under a lock.** A `clone` that is slow, panics or uses the channel affects only the
-//!   receive that called it. After a panic, that message is still the subscriber's next.
+//! - **No user code runs under a lock.** A `clone` that is slow, panics or uses the channel holds up no other call,
+//!   except that the message counts as unread meanwhile. So a `put` from a `Wait` subscriber's `clone` into a full
+//!   channel never ends. After a panic, that message is still next, unless a `Skip` subscriber has lagged past it.
 //! - **Cost.** A send takes constant time, plus a wake-up for each task that is waiting. It unparks one waiting
 //!   thread, which unparks the others. Cloning or dropping a subscriber takes time in proportion to its unread
-//!   messages.
+//!   messages, and holds the lock for as long.
 //! - Cancel safety, fairness among senders and yielding to tokio are as for [the other channels](crate).
 //!
 //! A broadcast is not lock-free. Senders and `Skip` subscribers share a short lock, which a `Wait` subscriber takes

@@ -6,13 +6,13 @@
 use std::pin::Pin;
 use std::task::Poll;
 
-use super::shared::Shared;
+use super::shared::{Delivery, Shared};
 use crate::error::{SendError, SendTimeoutError, TrySendError};
 use crate::tuning::{AdaptiveSpin, Starvation};
 use crate::wait::{Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
 
-/// The number of subscribers, or the refusal of a closed channel.
-type Sent = Result<usize, SendError<()>>;
+/// The delivery, or the refusal of a closed channel.
+type Sent<'a, T> = Result<Delivery<'a, T>, SendError<()>>;
 
 pub(super) struct SendOp<'a, T> {
     send: TrySend<'a, T>,
@@ -49,15 +49,16 @@ impl<'a, T> SendOp<'a, T> {
 
     /// The result of the call, given that of the operation. A failure gets the value back.
     #[inline]
-    pub(super) fn finish(self: Pin<&mut Self>, sent: Sent) -> Result<usize, SendError<T>> {
-        sent.map_err(|_| SendError(self.unsent()))
+    pub(super) fn finish(self: Pin<&mut Self>, sent: Sent<'a, T>) -> Result<usize, SendError<T>> {
+        sent.map(|delivery| delivery.subscribers)
+            .map_err(|_| SendError(self.unsent()))
     }
 
     /// As [`finish`](Self::finish), where `None` means that the time ran out.
     #[inline]
     pub(super) fn finish_timed(
         self: Pin<&mut Self>,
-        sent: Option<Sent>,
+        sent: Option<Sent<'a, T>>,
     ) -> Result<usize, SendTimeoutError<T>> {
         match sent {
             Some(sent) => Ok(self.finish(sent)?),
@@ -73,7 +74,7 @@ impl<'a, T> SendOp<'a, T> {
 
     /// Everything after a failed first try.
     #[inline(never)]
-    fn wait(&mut self, cx: WaitContext<'_>) -> Poll<Sent> {
+    fn wait(&mut self, cx: WaitContext<'_>) -> Poll<Sent<'a, T>> {
         let queue = &self.send.shared.waiting_senders;
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
         unsafe { self.waiter.wait(queue, &mut self.send, cx) }
@@ -93,11 +94,11 @@ impl<'a, T> SendOp<'a, T> {
     }
 }
 
-impl<T> Operation for SendOp<'_, T> {
-    type Output = Sent;
+impl<'a, T> Operation for SendOp<'a, T> {
+    type Output = Sent<'a, T>;
 
     #[inline]
-    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Sent> {
+    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Sent<'a, T>> {
         // SAFETY: the waiter is not moved.
         let this = unsafe { self.get_unchecked_mut() };
         if !this.waiter.is_waiting() {
@@ -109,7 +110,7 @@ impl<T> Operation for SendOp<'_, T> {
         this.wait(cx)
     }
 
-    fn give_up(self: Pin<&mut Self>) -> Option<Sent> {
+    fn give_up(self: Pin<&mut Self>) -> Option<Sent<'a, T>> {
         // SAFETY: the waiter is not moved.
         let this = unsafe { self.get_unchecked_mut() };
         let sent = this.send.try_send();
@@ -128,21 +129,21 @@ impl<T> Drop for SendOp<'_, T> {
     }
 }
 
-impl<T> TrySend<'_, T> {
+impl<'a, T> TrySend<'a, T> {
     #[inline]
-    fn try_send(&mut self) -> Option<Sent> {
+    fn try_send(&mut self) -> Option<Sent<'a, T>> {
         match self.shared.offer(&mut self.value, &mut self.has_grant) {
-            Ok(subscribers) => Some(Ok(subscribers)),
+            Ok(delivery) => Some(Ok(delivery)),
             Err(TrySendError::Closed(())) => Some(Err(SendError(()))),
             Err(TrySendError::Full(())) => None,
         }
     }
 }
 
-impl<T> TryOp for TrySend<'_, T> {
-    type Output = Sent;
+impl<'a, T> TryOp for TrySend<'a, T> {
+    type Output = Sent<'a, T>;
 
-    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Sent> {
+    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Sent<'a, T>> {
         self.try_send()
     }
 

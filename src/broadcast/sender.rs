@@ -49,7 +49,7 @@ impl<T> Sender<T> {
     /// assert_eq!(tx.offer("heard"), Ok(1));
     /// assert_eq!(rx.poll(), Ok("heard"));
     /// ```
-    #[doc(alias = "new_receiver", alias = "resubscribe")]
+    #[doc(alias = "new_receiver")]
     #[must_use]
     pub fn subscribe(&self, slow: Slow) -> Receiver<T> {
         Receiver::new(self.shared.clone(), slow)
@@ -77,6 +77,7 @@ impl<T> Sender<T> {
     pub fn offer(&self, value: T) -> Result<usize, TrySendError<T>> {
         let mut value = Some(value);
         (self.shared.offer(&mut value, &mut false))
+            .map(|delivery| delivery.subscribers)
             .map_err(|refusal| refusal.with(value.expect("a refused value stays")))
     }
 

@@ -120,7 +120,7 @@ impl<T> Shared<T> {
         &self,
         value: &mut Option<T>,
         has_grant: &mut bool,
-    ) -> Result<usize, TrySendError<()>> {
+    ) -> Result<Delivery<'_, T>, TrySendError<()>> {
         assert!(value.is_some(), "a send was polled after it had completed");
         let (mut unwanted, mut leaves_room) = (None, false);
         let subscribers = self.state.with(|state| {
@@ -142,14 +142,12 @@ impl<T> Shared<T> {
             }
             Ok(state.log.subscribers())
         })?;
-        if leaves_room {
-            // A sender that the grant turned away has spent the wake-up for that room.
-            self.wake_subscribers_and_senders(1);
-        } else {
-            self.waiting_subscribers.notify_all();
-        }
-        drop(unwanted);
-        Ok(subscribers)
+        Ok(Delivery {
+            shared: self,
+            subscribers,
+            leaves_room,
+            _unwanted: unwanted,
+        })
     }
 
     /// Reserves the next free slot for a starving sender.
@@ -192,6 +190,29 @@ impl<T> Shared<T> {
         });
         if was_last {
             self.close();
+        }
+    }
+}
+
+/// A send that has taken effect. Dropping it runs the user code: the wakers, then an evicted message's destructor.
+///
+/// A sender drops it only once its own entry is unlinked. Until then that entry could absorb the wake-up that
+/// another send needs, such as one that the user code makes.
+pub(super) struct Delivery<'a, T> {
+    shared: &'a Shared<T>,
+    pub(super) subscribers: usize,
+    leaves_room: bool,
+    _unwanted: Option<T>,
+}
+
+impl<T> Drop for Delivery<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.leaves_room {
+            // A sender that the grant turned away has spent the wake-up for that room.
+            self.shared.wake_subscribers_and_senders(1);
+        } else {
+            self.shared.waiting_subscribers.notify_all();
         }
     }
 }

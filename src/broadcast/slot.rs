@@ -18,9 +18,9 @@ use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 /// In `holders`, the hold of all `Skip` subscribers.
 const SKIPPERS: u32 = 1;
 /// In `holders`, the hold of one `Wait` subscriber.
-const WAITER: u32 = 2;
+const LOSSLESS: u32 = 2;
 
-pub(super) const MAX_SUBSCRIBERS: u32 = u32::MAX / WAITER;
+pub(super) const MAX_SUBSCRIBERS: u32 = u32::MAX / LOSSLESS;
 
 /// The slots for a run of positions that begins at a multiple of its length. It drops no value: each subscriber
 /// lets go of its slots before it leaves.
@@ -94,21 +94,21 @@ impl<T> Slot<'_, T> {
     /// # Safety
     /// The caller holds the log's lock, and nobody else uses the slot until the tail has passed it.
     #[inline]
-    pub(super) unsafe fn fill(&self, value: T, waiters: u32, skippers: u32) {
+    pub(super) unsafe fn fill(&self, value: T, lossless: u32, skippers: u32) {
         // SAFETY: the caller's promise.
         unsafe {
             (self.value).with_mut(|slot| slot.write(MaybeUninit::new(value)));
             self.edit_skippers(|counts| counts.unread = skippers);
         }
         // Relaxed: the store of the tail publishes the slot.
-        (self.holders).store(waiters * WAITER + skippers.min(SKIPPERS), Relaxed);
+        (self.holders).store(lossless * LOSSLESS + skippers.min(SKIPPERS), Relaxed);
     }
 
     /// Whether a `Wait` subscriber has yet to read the message.
     #[inline]
     pub(super) fn holds_senders_back(&self) -> bool {
-        // SeqCst: a sender's half of the wake-up handshake, with `release_waiter`.
-        self.holders.load(SeqCst) >= WAITER
+        // SeqCst: a sender's half of the wake-up handshake, with `release_lossless`.
+        self.holders.load(SeqCst) >= LOSSLESS
     }
 
     /// Whether any subscriber has yet to read the message.
@@ -128,7 +128,7 @@ impl<T> Slot<'_, T> {
     pub(super) unsafe fn add(&self, slow: Slow) {
         match slow {
             // Relaxed: the caller's own hold keeps the value, and its release comes after this.
-            Slow::Wait => _ = self.holders.fetch_add(WAITER, Relaxed),
+            Slow::Wait => _ = self.holders.fetch_add(LOSSLESS, Relaxed),
             // SAFETY: the caller's promise.
             Slow::Skip => unsafe { self.edit_skippers(|counts| counts.unread += 1) },
         }
@@ -147,9 +147,9 @@ impl<T> Slot<'_, T> {
 
     /// For a `Wait` subscriber that holds the slot: whether its release is sure to be the last.
     #[inline]
-    pub(super) fn is_held_by_one_waiter(&self) -> bool {
-        // Relaxed: `release_waiter` acquires the other holders' reads.
-        self.holders.load(Relaxed) == WAITER
+    pub(super) fn has_one_lossless_holder(&self) -> bool {
+        // Relaxed: `release_lossless` acquires the other holders' reads.
+        self.holders.load(Relaxed) == LOSSLESS
     }
 
     /// Ends a `Wait` subscriber's hold. Returns the value if it was the last holder, and whether the message has
@@ -158,12 +158,12 @@ impl<T> Slot<'_, T> {
     /// # Safety
     /// The caller is a `Wait` subscriber that holds the slot, and keeps its segment from being reused meanwhile.
     #[inline]
-    pub(super) unsafe fn release_waiter(&self) -> (Option<T>, bool) {
+    pub(super) unsafe fn release_lossless(&self) -> (Option<T>, bool) {
         // SeqCst: the notifier's half of the handshake with `holds_senders_back`. It also releases this holder's
         // read to the last holder, and acquires the others'.
-        let left = self.holders.fetch_sub(WAITER, SeqCst) - WAITER;
+        let left = self.holders.fetch_sub(LOSSLESS, SeqCst) - LOSSLESS;
         // SAFETY: that was the last hold.
-        ((left == 0).then(|| unsafe { self.take() }), left < WAITER)
+        ((left == 0).then(|| unsafe { self.take() }), left < LOSSLESS)
     }
 
     /// For a `Skip` subscriber: takes the value if nobody else can read it, and pins the slot otherwise.
@@ -173,11 +173,11 @@ impl<T> Slot<'_, T> {
     #[inline]
     pub(super) unsafe fn take_or_pin(&self) -> Option<T> {
         // Relaxed: `release_skippers` acquires the other holders' reads.
-        let has_no_waiters = self.holders.load(Relaxed) == SKIPPERS;
+        let has_no_lossless = self.holders.load(Relaxed) == SKIPPERS;
         // SAFETY: the caller's promise.
         unsafe {
             self.release_skippers(|counts| match *counts {
-                Skippers { unread: 1, pins: 0 } if has_no_waiters => counts.unread = 0,
+                Skippers { unread: 1, pins: 0 } if has_no_lossless => counts.unread = 0,
                 _ => counts.pins += 1,
             })
         }
@@ -207,7 +207,7 @@ impl<T> Slot<'_, T> {
         // SAFETY: the caller's promise. No segment is reused while the lock is held.
         unsafe {
             match slow {
-                Slow::Wait => self.release_waiter().0,
+                Slow::Wait => self.release_lossless().0,
                 Slow::Skip => self.release_skippers(|counts| counts.unread -= 1),
             }
         }
@@ -238,7 +238,7 @@ impl<T> Slot<'_, T> {
                 held && !holds(counts)
             })
         };
-        // Acquire and AcqRel: pair with `release_waiter`, so that every read comes before the take. The last
+        // Acquire and AcqRel: pair with `release_lossless`, so that every read comes before the take. The last
         // holder may leave the count as it is, because `fill` sets it anew.
         let was_last = has_let_go
             && (self.holders.load(Acquire) == SKIPPERS

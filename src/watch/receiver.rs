@@ -58,7 +58,7 @@ impl<T> Receiver<T> {
     ///
     /// # Errors
     /// If the current value has been seen: `Closed` once every sender has gone, and `Empty` until then.
-    #[doc(alias = "try_recv", alias = "borrow_and_update")]
+    #[doc(alias = "try_recv")]
     #[inline]
     pub fn poll(&mut self) -> Result<Arc<T>, TryRecvError> {
         let next = self.shared.next(&mut self.seen, |_| true);

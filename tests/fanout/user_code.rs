@@ -311,3 +311,31 @@ fn a_watchers_waker_may_panic_or_use_the_watch() {
             .all(|task| task.run() == Some(Ok(Arc::new(2))))
     );
 }
+
+#[test]
+fn a_send_stops_waiting_before_it_runs_a_destructor_or_a_waker() {
+    for by_waker in [false, true] {
+        let (tx, rx) = subscribed(1, Wait);
+        let (_lagging, rx) = (tx.subscribe(Skip), Arc::new(Mutex::new(rx)));
+        let (inner, reader, checked) = (tx.clone(), rx.clone(), Arc::new(AtomicUsize::new(0)));
+        let count = checked.clone();
+        let check = move || {
+            let nested = Task::waiting(inner.send(plain(3)));
+            assert_eq!(ids(&mut reader.lock().unwrap()), [2]);
+            assert!(nested.is_woken(), "a finished send took the wake-up");
+            count.fetch_add(1, Relaxed);
+        };
+        let (first, waker) = match by_waker {
+            true => (plain(0), waker_that(check)),
+            false => (on_drop(0, check), Waker::noop().clone()),
+        };
+        offer_all(&tx, [first]);
+        let mut idle = tx.subscribe(Skip);
+        let mut recv = Task::new(idle.recv());
+        assert!(recv.poll_with(&waker).is_pending());
+
+        let [_woken, mut out_of_turn] = [1, 2].map(|id| Task::waiting(tx.send(plain(id))));
+        assert_eq!(ids(&mut rx.lock().unwrap()), [0]);
+        assert!(out_of_turn.run().is_some() && checked.load(Relaxed) == 1);
+    }
+}
