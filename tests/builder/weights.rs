@@ -91,6 +91,19 @@ fn a_receive_wakes_as_many_senders_as_fit_into_its_room() {
 }
 
 #[test]
+fn room_that_is_added_before_woken_senders_have_run_wakes_as_many_more_as_fit() {
+    let (tx, rx) = at_limit();
+    let sends = [(); 14].map(|()| waiting(&tx, job(9)));
+    let count = || sends.iter().filter(|send| send.is_woken()).count();
+    rx.poll().unwrap();
+    assert_eq!(count(), 5);
+    rx.poll().unwrap();
+    assert_eq!(count(), 10);
+    rx.set_weight_limit(13).unwrap();
+    assert_eq!(count(), 13);
+}
+
+#[test]
 fn a_receive_that_leaves_the_weight_at_the_limit_wakes_nobody() {
     let (tx, rx) = weighted(10);
     [1, 10]
