@@ -33,7 +33,7 @@ pub(crate) use backoff::{Backoff, spin_briefly};
 pub(crate) use budget::Budget;
 pub(crate) use log_sizing::{LogSizing, MAX_ROOM_DOUBLINGS};
 pub(crate) use pace::Pace;
-pub(crate) use sizing::{LIGHT_BYTES, MAX_CLAIM, Size, Sizing};
+pub(crate) use sizing::{MAX_CLAIM, RUN_LEN, Size, Sizing, shrunk_capacity};
 #[cfg(any(feature = "sync", all(feature = "compat", feature = "tokio")))]
 pub(crate) use spin::PAUSES_PER_LOCK_TRY;
 pub(crate) use spin::{AdaptiveSpin, Spin, ThreadRecord, note_unpark};

@@ -15,10 +15,14 @@ use crate::sys;
 /// segments, or break its cells if its owner has stalled, so this bounds their work.
 pub(crate) const MAX_CLAIM: usize = if sys::MODEL { 16 } else { 1024 };
 
+/// The messages in a sorted run of a channel with priorities or due times. They are sorted under its lock, and in
+/// the processor's first cache.
+pub(crate) const RUN_LEN: usize = 256;
+
 /// The first segment fits in this, so that a new channel is small and quick to make.
 const FIRST_BYTES: usize = 128;
 /// A segment under light traffic, of at least `MIN_CELLS`. A channel and two of them fit in 2 KiB.
-pub(crate) const LIGHT_BYTES: usize = 576;
+const LIGHT_BYTES: usize = 576;
 const MIN_CELLS: usize = 4;
 /// The largest segment, within `MAX_CELLS`. After a burst of a million messages, four of them and the
 /// headers come to under 1% of its peak.
@@ -38,6 +42,14 @@ const KEEP_ALL_CELLS: usize = 64;
 const STALLED_SEGMENTS: usize = if sys::MODEL { 0 } else { 6 };
 /// The most that is preallocated, so that a capacity meant as "no limit" is refused at once.
 const MAX_PREALLOCATED_BYTES: u64 = if usize::BITS < 64 { 1 << 30 } else { 1 << 32 };
+
+/// The capacity to shrink a vector or deque of `E` to, if any. Halving it when it is a quarter full keeps the cost of
+/// copying constant for each element.
+#[inline]
+pub(crate) fn shrunk_capacity<E>(len: usize, capacity: usize) -> Option<usize> {
+    let kept = (LIGHT_BYTES / size_of::<E>()).max(MIN_CELLS);
+    (len < capacity / 4 && capacity / 2 >= kept).then_some(capacity / 2)
+}
 
 /// The number of cells in a segment: none, or a power of two.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,14 +1,10 @@
 //! The order in which messages leave a channel with weights, priorities or due times.
-//!
-//! B-trees serve in place of a binary heap. They give their memory back as they empty, and can remove any message
-//! in logarithmic time, which eviction needs.
 
-use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use super::sorted_queue::{Key, SortedQueue, pop_and_shrink};
 use crate::sys;
-use crate::tuning::LIGHT_BYTES;
 
 /// The answers of the user's functions for one message, or neutral ones.
 #[derive(Clone, Copy)]
@@ -42,11 +38,11 @@ impl<T> Messages<T> {
             return Self::InOrderSent(VecDeque::new());
         }
         Self::Sorted(Sorted {
-            ready: BTreeMap::new(),
-            delayed: BTreeMap::new(),
+            ready: SortedQueue::new(),
+            delayed: SortedQueue::new(),
             victims: None,
             sent: 0,
-            clock: Clock(None),
+            clock: Clock::new(has_due_times),
             is_ranked,
         })
     }
@@ -67,14 +63,7 @@ impl<T> Messages<T> {
     #[inline]
     pub(super) fn pop(&mut self) -> Option<Message<T>> {
         match self {
-            Self::InOrderSent(queue) => {
-                // Halving at a quarter keeps the cost of copying constant for each message.
-                let kept = (LIGHT_BYTES / size_of::<Message<T>>()).max(4);
-                if queue.len() < queue.capacity() / 4 && queue.capacity() / 2 >= kept {
-                    queue.shrink_to(queue.capacity() / 2);
-                }
-                queue.pop_front()
-            }
+            Self::InOrderSent(queue) => pop_and_shrink(queue),
             Self::Sorted(sorted) => sorted.pop(),
         }
     }
@@ -84,7 +73,7 @@ impl<T> Messages<T> {
             Self::InOrderSent(queue) => !queue.is_empty(),
             Self::Sorted(sorted) => {
                 sorted.promote();
-                !sorted.ready.is_empty()
+                sorted.ready.first().is_some()
             }
         }
     }
@@ -94,30 +83,29 @@ impl<T> Messages<T> {
         let Self::Sorted(sorted) = self else {
             return None;
         };
-        match sorted.ready.keys().next() {
-            Some(key) => key.due,
-            None => sorted.delayed.keys().next()?.0,
-        }
+        sorted
+            .clock
+            .instant(sorted.ready.first().or(sorted.delayed.first())?.due)
     }
 
-    /// The tags of the message that [`evict`](Self::evict) would remove: the oldest of the lowest rank.
+    /// The rank and weight of the message that [`evict`](Self::evict) would remove: the oldest of the lowest rank.
     pub(super) fn next_victim(&mut self) -> Option<Tags> {
-        match self {
-            Self::InOrderSent(queue) => queue.front().map(|message| Tags {
-                weight: message.weight,
-                rank: 0,
-                due: None,
-            }),
+        let (rank, weight) = match self {
+            Self::InOrderSent(queue) => (0, queue.front()?.weight),
             Self::Sorted(sorted) => {
                 let key = sorted.next_victim()?;
-                let delayed = || &sorted.delayed[&key.by_due()].1;
-                Some(Tags {
-                    weight: sorted.ready.get(&key).unwrap_or_else(delayed).weight,
-                    rank: key.rank.0,
-                    due: key.due,
-                })
+                let message = match sorted.ready.tree().get(&key) {
+                    Some(message) => message,
+                    None => &sorted.delayed.tree()[&by_due(key)].1,
+                };
+                (!key.not_rank, message.weight)
             }
-        }
+        };
+        Some(Tags {
+            weight,
+            rank,
+            due: None,
+        })
     }
 
     pub(super) fn evict(&mut self) -> Option<T> {
@@ -129,65 +117,57 @@ impl<T> Messages<T> {
     }
 }
 
-/// Orders ready messages: by rank, then by due time, then as they were sent.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Key {
-    rank: Reverse<i64>,
-    due: Option<Instant>,
-    number: u64,
+/// The key of a delayed message, whose rank does not count yet.
+fn by_due(key: Key) -> Key {
+    Key { not_rank: 0, ..key }
 }
 
-/// Orders delayed messages: by due time, then as they were sent.
-type ByDue = (Option<Instant>, u64);
-
-impl Key {
-    fn by_due(self) -> ByDue {
-        (self.due, self.number)
-    }
-
-    fn by_eviction(self) -> (i64, u64) {
-        (self.rank.0, self.number)
-    }
+/// The key of a message among the victims.
+fn by_eviction(key: Key) -> (i64, u64) {
+    (!key.not_rank, key.number)
 }
 
 pub(super) struct Sorted<T> {
-    ready: BTreeMap<Key, Message<T>>,
-    /// Messages that were not due when they were sent, with their ranks.
-    delayed: BTreeMap<ByDue, (Reverse<i64>, Message<T>)>,
+    /// By rank, then by due time, then in the order sent.
+    ready: SortedQueue<Message<T>>,
+    /// Messages that were not due when they were sent, each with the `not_rank` of its key.
+    delayed: SortedQueue<(i64, Message<T>)>,
     /// Every message's due time, in the order of eviction. It is built for the first eviction and kept until the
     /// channel is empty, so a channel that never evicts does not pay for it.
-    victims: Option<BTreeMap<(i64, u64), Option<Instant>>>,
+    victims: Option<BTreeMap<(i64, u64), i64>>,
     sent: u64,
     clock: Clock,
     is_ranked: bool,
 }
 
 impl<T> Sorted<T> {
+    #[inline]
     fn push(&mut self, message: Message<T>, tags: Tags) -> Arrival {
         self.sent += 1;
         let key = Key {
-            rank: Reverse(tags.rank),
-            due: tags.due,
+            not_rank: !tags.rank,
+            due: tags.due.map_or(0, |due| self.clock.nanos(due)),
             number: self.sent,
         };
         if let Some(victims) = &mut self.victims {
-            victims.insert(key.by_eviction(), key.due);
+            victims.insert(by_eviction(key), key.due);
         }
         if self.clock.has_reached(key.due) {
-            self.ready.insert(key, message);
+            self.ready.push(key, message);
             return Arrival::Ready;
         }
-        let is_first = (self.delayed.keys().next()).is_none_or(|first| key.due < first.0);
-        self.delayed.insert(key.by_due(), (key.rank, message));
+        let is_first = self.delayed.first().is_none_or(|first| key.due < first.due);
+        self.delayed.push(by_due(key), (key.not_rank, message));
         match is_first {
             true => Arrival::FirstDelayed,
             false => Arrival::Delayed,
         }
     }
 
+    #[inline]
     fn pop(&mut self) -> Option<Message<T>> {
         self.promote();
-        let (key, message) = self.ready.pop_first()?;
+        let (key, message) = self.ready.pop()?;
         self.forget_victim(key);
         Some(message)
     }
@@ -195,12 +175,9 @@ impl<T> Sorted<T> {
     /// Moves messages that have fallen due to `ready`. Without ranks, only the first of them can be next.
     #[inline]
     fn promote(&mut self) {
-        while let Some(first) = self.delayed.first_entry() {
-            if !self.clock.has_reached(first.key().0) {
-                return;
-            }
-            let ((due, number), (rank, message)) = first.remove_entry();
-            self.ready.insert(Key { rank, due, number }, message);
+        while (self.delayed.first()).is_some_and(|first| self.clock.has_reached(first.due)) {
+            let (key, (not_rank, message)) = self.delayed.pop().expect("it has a first");
+            self.ready.push(Key { not_rank, ..key }, message);
             if !self.is_ranked {
                 return;
             }
@@ -208,42 +185,71 @@ impl<T> Sorted<T> {
     }
 
     fn next_victim(&mut self) -> Option<Key> {
+        self.ready.first().or(self.delayed.first())?;
         let victims = self.victims.get_or_insert_with(|| {
             let delayed =
-                (self.delayed.iter()).map(|(&(due, number), &(rank, _))| Key { rank, due, number });
-            let keys = self.ready.keys().copied().chain(delayed);
-            keys.map(|key| (key.by_eviction(), key.due)).collect()
+                (self.delayed.tree().iter()).map(|(&key, &(not_rank, _))| Key { not_rank, ..key });
+            let keys = self.ready.tree().keys().copied().chain(delayed);
+            keys.map(|key| (by_eviction(key), key.due)).collect()
         });
         let (&(rank, number), &due) = victims.first_key_value()?;
-        let rank = Reverse(rank);
-        Some(Key { rank, due, number })
+        Some(Key {
+            not_rank: !rank,
+            due,
+            number,
+        })
     }
 
     fn evict(&mut self) -> Option<Message<T>> {
         let key = self.next_victim()?;
         self.forget_victim(key);
-        (self.ready.remove(&key)).or_else(|| Some(self.delayed.remove(&key.by_due())?.1))
+        (self.ready.remove(key)).or_else(|| Some(self.delayed.remove(by_due(key))?.1))
     }
 
     #[inline]
     fn forget_victim(&mut self, key: Key) {
         self.victims.take_if(|victims| {
-            victims.remove(&key.by_eviction());
+            victims.remove(&by_eviction(key));
             victims.is_empty()
         });
     }
 }
 
-/// The real clock, which is read only when its last reading does not settle the question.
-struct Clock(Option<Instant>);
+/// The real clock, in nanoseconds since the channel was made. Instants more than 292 years away count as that far.
+struct Clock {
+    /// `None` on a channel without due times, where every message is due at 0.
+    origin: Option<Instant>,
+    last_reading: i64,
+}
 
 impl Clock {
-    /// `None` is before every instant.
-    #[inline]
-    fn has_reached(&mut self, due: Option<Instant>) -> bool {
-        if due > self.0 {
-            self.0 = Some(sys::now());
+    fn new(has_due_times: bool) -> Self {
+        Self {
+            origin: has_due_times.then(sys::now),
+            last_reading: 0,
         }
-        due <= self.0
+    }
+
+    fn nanos(&self, instant: Instant) -> i64 {
+        let nanos = |time: Duration| i64::try_from(time.as_nanos()).unwrap_or(i64::MAX);
+        match self.origin {
+            Some(origin) if instant >= origin => nanos(instant - origin),
+            Some(origin) => -nanos(origin - instant),
+            None => 0,
+        }
+    }
+
+    /// An instant that is not before `nanos`, and is later only if both have passed.
+    fn instant(&self, nanos: i64) -> Option<Instant> {
+        (self.origin?).checked_add(Duration::from_nanos(nanos.max(0) as u64))
+    }
+
+    /// It reads the clock only if the last reading does not settle the question.
+    #[inline]
+    fn has_reached(&mut self, due: i64) -> bool {
+        if due > self.last_reading {
+            self.last_reading = self.nanos(sys::now());
+        }
+        due <= self.last_reading
     }
 }

@@ -18,6 +18,7 @@
 
 mod inner;
 mod messages;
+mod sorted_queue;
 
 use std::collections::VecDeque;
 use std::time::Instant;
