@@ -3,28 +3,30 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const CORE: [&str; 5] = [
-    "src/segment",
+const CORE: [&str; 8] = [
+    "src/queue/segment",
     "src/queue/fifo",
     "src/wait",
     "src/channel",
+    "src/select",
     "src/oneshot",
+    "src/broadcast",
+    "src/watch",
 ];
 /// These serve the synchronizers and the drop-in modules only, or are tests.
-const NOT_CORE: [&str; 4] = ["permits", "fair", "backlog.rs", "models.rs"];
+const NOT_CORE: [&str; 2] = ["permits", "models.rs"];
 /// Calls that wake somebody, or pass a wake-up on.
-const WAKE_UPS: [&str; 13] = [
+const WAKE_UPS: [&str; 12] = [
     ".notify(",
+    ".notify_after_grant(",
     ".notify_all(",
-    ".pass_on(",
-    ".announce(",
-    ".announce_room(",
-    ".announce_freed(",
-    ".announce_release(",
+    ".notify_while(",
+    ".notify_release(",
+    ".notify_senders(",
+    ".notify_senders_if_room(",
+    ".notify_watchers(",
     ".wake_senders(",
-    ".came_up_empty(",
-    ".tell_watchers_of_receiving(",
-    "release_all(",
+    ".forward_wakeup(",
     ".unpark(",
     "waker.wake(",
 ];
@@ -141,7 +143,7 @@ trait Switch: FnMut(Kind, &str) -> String {}
 impl<F: FnMut(Kind, &str) -> String> Switch for F {}
 
 fn skip_pin(path: &Path, line: &str, switch: &mut impl Switch) -> String {
-    let here = |file| path == Path::new("src/segment").join(file);
+    let here = |file| path == Path::new("src/queue/segment").join(file);
     match PINS.iter().find(|pin| here(pin.0) && line.contains(pin.1)) {
         Some((_, old, new)) => {
             let is = switch(Kind::Pin, &format!("skips `{old}`"));
@@ -152,12 +154,14 @@ fn skip_pin(path: &Path, line: &str, switch: &mut impl Switch) -> String {
 }
 
 fn drop_wake_up(line: &str, switch: &mut impl Switch) -> String {
-    if line.contains("fn ") || !WAKE_UPS.iter().any(|call| line.contains(call)) {
+    let is_statement = !line.contains("fn ") && !line.contains("match ");
+    let call = WAKE_UPS.iter().find_map(|call| line.find(call));
+    let Some(before) = call.filter(|_| is_statement).map(|at| &line[..at]) else {
         return line.into();
-    }
-    // The call may be the body of a match arm or of a closure, inside another call's parentheses.
-    let openers = ["=> ", "| "].iter();
-    let start = openers.filter_map(|opener| Some(line.rfind(opener)? + opener.len()));
+    };
+    // The call may be the body of a match arm, a closure or a `defer!`, inside another call's parentheses.
+    let openers = ["=> ", "| ", "defer!("].iter();
+    let start = openers.filter_map(|opener| Some(before.rfind(opener)? + opener.len()));
     let (arm, rest) = line.split_at(start.max().unwrap_or(0));
     let rest = rest.trim();
     let unmatched = rest.matches(')').count() - rest.matches('(').count();
