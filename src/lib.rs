@@ -33,13 +33,15 @@
 //!
 //! # What a channel promises
 //!
+//! This is for [`bounded`] and [`unbounded`]. Each of the other kinds says where it differs.
+//!
 //! - **Order.** First in, first out, linearizably. Each value is received, handed back or dropped
 //!   exactly once.
 //! - **Exact capacity, paid for as used.** Messages and permits never exceed it, hand-offs at
-//!   capacity 0 aside. A new channel takes under 1 KiB whatever its capacity, and memory goes back
+//!   capacity 0 and [shrinking](Sender::set_capacity) aside. A new channel takes under 1 KiB whatever its capacity, and memory goes back
 //!   after a burst.
 //! - **A stalled thread stalls nobody's `offer` or `poll`**, except at capacity 0, or from inside the
-//!   allocator or a waker.
+//!   allocator or a waker. It can delay callers that are asleep.
 //! - **Cancel safety.** Dropping a receive never loses a message. A dropped send has sent nothing,
 //!   except at capacity 0.
 //! - **Closing.** [`close`](Sender::close), or the drop of the last handle on either side, refuses new
@@ -58,7 +60,7 @@
 //! | `sync` | off | `sync`: a semaphore, locks and a latch on the channels' waiter queue |
 //! | `collections` | off | `collections`: concurrent sets, a map and stacks; `queue::MichaelScottQueue` |
 //!
-//! Every future but the timed ones works on any executor. Forgetting a future may leak, but is never
+//! Every future works on any executor, unless it needs a timer. Forgetting a future may leak, but is never
 //! unsound.
 //!
 //! # Timers
@@ -72,9 +74,12 @@
 //! | both | tokio's clock | the real clock |
 //!
 //! tokio's clock can be paused, and panics if the runtime's timers are off. The real clock is served by one
-//! thread for the whole process, which starts on first use. [`send_until`](Sender::send_until) and
+//! thread for the whole process, which starts on first use. A waker that blocks on that thread delays every timer, and
+//! one that panics there ends it, so that later waits panic too.
+//!
+//! [`send_until`](Sender::send_until) and
 //! [`recv_until`](Receiver::recv_until) take any future as their limit. They need no feature, and nor do a
-//! thread's timed calls.
+//! thread's timed calls. [Due times](Builder::due) always follow the real clock.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 // Under a model checker, spins have no steps and batches have one.
@@ -121,6 +126,10 @@ pub use select::{Select, SelectFuture, SelectSource};
 #[cfg(all(doctest, feature = "tokio"))]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(all(doctest, feature = "tokio"))]
+#[doc = include_str!("../docs/guide.md")]
+struct Guide;
 
 #[cfg(doctest)]
 #[doc = include_str!("../tests/compile_fail.md")]
