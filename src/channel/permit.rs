@@ -41,6 +41,7 @@ impl<T> Sender<T> {
     /// # });
     /// ```
     #[doc(alias = "reserve_owned")]
+    #[must_use = "`reserve` is a future: await it, or call `try_reserve`"]
     pub fn reserve(&self) -> impl Future<Output = Result<Permit<'_, T>, SendError<()>>> {
         wait::suspend(
             ReserveOp::new(&*self.channel, Kind::Consume),

@@ -31,12 +31,12 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    /// Takes the oldest message if there is one, without waiting for one.
+    /// Takes the next message if there is one, without waiting for one.
     ///
-    /// On a buffered channel this is lock-free: no stalled thread can hold it up, or hide a message whose
-    /// send has returned. At capacity 0 it takes from a waiting sender; if that is a `select!` arm, it
-    /// waits while the arm's value is evaluated. So does every other receive on a thread, whatever its
-    /// time limit. While a future of the drop-in module for flume waits to send, it takes a short lock.
+    /// Wherever [`offer`](crate::Sender::offer) is lock-free, so is this: no stalled thread can hold it up, or hide
+    /// a message whose send has returned. At capacity 0 it takes from a waiting sender; if that is a `select!` arm,
+    /// it waits while the arm's value is evaluated. So does every other receive on a thread, whatever its time
+    /// limit. While a future of the drop-in module for flume waits to send, it takes a short lock.
     ///
     /// ```
     /// use segchan::TryRecvError;
@@ -61,7 +61,7 @@ impl<T> Receiver<T> {
         self.poll()
     }
 
-    /// Takes the oldest message, parking the thread until there is one. It fails once the channel is
+    /// Takes the next message, parking the thread until there is one. It fails once the channel is
     /// closed and drained. In a task, use [`recv`](Self::recv): parking a worker can hang its runtime.
     ///
     /// ```
@@ -111,7 +111,7 @@ impl<T> Receiver<T> {
         timed(self.take_until(Deadline::At(deadline)))
     }
 
-    /// Takes the oldest message, suspending the task until there is one. It fails once the channel is
+    /// Takes the next message, suspending the task until there is one. It fails once the channel is
     /// closed and drained. It works on any executor, and `futures::select!` takes it without `fuse`.
     ///
     /// # Cancel safety

@@ -78,18 +78,22 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
     #[cold]
     #[inline(never)]
     fn wait(&mut self, cx: WaitContext<'_>) -> Poll<()> {
-        let (channel, slot, kind) = (&*self.channel, &self.slot, self.kind);
+        // If a sender's waker panics, the value stays in the slot. The entry must not then wait for another.
+        let mut cancel_on_panic = scopeguard::guard(self, Self::cancel);
+        let this = &mut **cancel_on_panic;
+        let (channel, slot, kind) = (&*this.channel, &this.slot, this.kind);
         let mut op = TryRecv {
             channel,
             slot,
             kind,
         };
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-        let polled = unsafe { self.waiter.wait(channel.waiting_receivers(), &mut op, cx) };
+        let polled = unsafe { this.waiter.wait(channel.waiting_receivers(), &mut op, cx) };
         if channel.as_custom().is_some() {
             let due = polled.is_pending().then(|| channel.next_due());
-            cx.wake_at(due.flatten(), &mut self.alarm);
+            cx.wake_at(due.flatten(), &mut this.alarm);
         }
+        scopeguard::ScopeGuard::into_inner(cancel_on_panic);
         polled
     }
 

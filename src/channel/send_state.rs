@@ -54,7 +54,10 @@ impl SendState {
             buffered.fifo.take_grant();
             self.has_grant = true;
         }
-        self.has_grant &= result.is_err();
+        if priority == Priority::Granted && result.is_ok() {
+            self.has_grant = false;
+            channel.notify_after_grant();
+        }
         result
     }
 

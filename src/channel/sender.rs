@@ -38,7 +38,8 @@ pub struct Sender<T> {
 impl<T> Sender<T> {
     /// Sends `value` if there is room, without waiting. At capacity 0 that means if a receiver is waiting.
     ///
-    /// On a buffered channel this is lock-free: no stalled thread can hold it up.
+    /// This is lock-free, so no stalled thread can hold it up, unless the channel has capacity 0, weights,
+    /// priorities or due times.
     ///
     /// ```
     /// use segchan::TrySendError;

@@ -67,19 +67,37 @@ impl<T> Channel<T> {
         slot: &mut Option<T>,
         priority: Priority,
     ) -> Result<(), TrySendError<()>> {
-        forward!(self.offer(slot, priority))
+        match self.buffered() {
+            Some(buffered) => buffered.offer(slot, priority),
+            None => self.offer_under_lock(slot, priority, false),
+        }
     }
 
-    /// The first try of a sender that is prepared to wait. It may say `Full` wrongly.
+    /// A try outside the wait loop, by a sender that is prepared to wait: its first, or a woken task's. At
+    /// capacity 0 it may say `Full` wrongly.
     #[inline(always)]
     pub(crate) fn offer_before_waiting(
         &self,
         slot: &mut Option<T>,
     ) -> Result<(), TrySendError<()>> {
-        match &self.flavour {
-            Flavour::Buffered(buffered) => buffered.offer_paced(slot),
-            Flavour::Rendezvous(rendezvous) => rendezvous.offer_if_ready(slot),
-            Flavour::Custom(custom) => custom.offer(slot, Priority::Normal),
+        match self.buffered() {
+            Some(buffered) => buffered.offer_paced(slot),
+            None => self.offer_under_lock(slot, Priority::Normal, true),
+        }
+    }
+
+    /// The other flavours are told apart out of line, so that the buffered one pays for a single test.
+    #[inline(never)]
+    fn offer_under_lock(
+        &self,
+        slot: &mut Option<T>,
+        priority: Priority,
+        will_wait: bool,
+    ) -> Result<(), TrySendError<()>> {
+        match self.rendezvous() {
+            Some(rendezvous) if will_wait => rendezvous.offer_if_ready(slot),
+            Some(rendezvous) => rendezvous.offer(slot, priority),
+            None => (self.as_custom().expect("not buffered")).offer(slot, priority),
         }
     }
 
@@ -128,6 +146,15 @@ impl<T> Channel<T> {
         }
     }
 
+    /// To be called when a grant has been used. Another sender may have been woken for the slot that it had
+    /// reserved, and gone back to sleep, while its holder was woken for a second slot that is still free.
+    #[cold]
+    pub(super) fn notify_after_grant(&self) {
+        if self.waiting_senders().has_waiters() && self.has_room(Priority::Normal) {
+            self.waiting_senders().notify(1);
+        }
+    }
+
     /// The weight with which a sender of the value in `slot` waits. It may run user code.
     #[inline]
     pub(crate) fn weight_of(&self, slot: &Option<T>) -> u64 {
@@ -146,20 +173,32 @@ impl<T> Channel<T> {
 impl<T> Channel<T> {
     #[inline(always)]
     pub(crate) fn poll(&self, slot: &mut Option<T>, may_block: bool) -> Result<(), TryRecvError> {
-        match &self.flavour {
-            Flavour::Buffered(buffered) => buffered.poll(slot, PollMode::Immediate),
-            Flavour::Rendezvous(rendezvous) => rendezvous.poll(slot, may_block),
-            Flavour::Custom(custom) => custom.poll(slot),
+        match self.buffered() {
+            Some(buffered) => buffered.poll(slot, PollMode::Immediate),
+            None => self.poll_under_lock(slot, may_block, false),
         }
     }
 
-    /// The first try of a receiver that is prepared to wait. It may say `Empty` wrongly.
+    /// A try outside the wait loop, by a receiver that is prepared to wait. At capacity 0 it may say `Empty` wrongly.
     #[inline(always)]
     pub(crate) fn poll_before_waiting(&self, slot: &mut Option<T>) -> Result<(), TryRecvError> {
-        match &self.flavour {
-            Flavour::Buffered(buffered) => buffered.poll(slot, PollMode::Paced),
-            Flavour::Rendezvous(rendezvous) => rendezvous.poll_if_ready(slot),
-            Flavour::Custom(custom) => custom.poll(slot),
+        match self.buffered() {
+            Some(buffered) => buffered.poll(slot, PollMode::Paced),
+            None => self.poll_under_lock(slot, false, true),
+        }
+    }
+
+    #[inline(never)]
+    fn poll_under_lock(
+        &self,
+        slot: &mut Option<T>,
+        may_block: bool,
+        will_wait: bool,
+    ) -> Result<(), TryRecvError> {
+        match self.rendezvous() {
+            Some(rendezvous) if will_wait => rendezvous.poll_if_ready(slot),
+            Some(rendezvous) => rendezvous.poll(slot, may_block),
+            None => (self.as_custom().expect("not buffered")).poll(slot),
         }
     }
 

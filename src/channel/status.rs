@@ -100,7 +100,8 @@ macro_rules! status_methods {
         }
 
         impl<T: Send + 'static> $handle<T> {
-            /// A view of the channel that has no type parameter, and counts as neither end.
+            /// A view of the channel that has no type parameter, and counts as neither end. See
+            /// [`Monitor`](crate::monitor::Monitor) for an example.
             pub fn monitor(&self) -> $crate::monitor::Monitor {
                 $crate::monitor::Monitor::new(&self.channel)
             }

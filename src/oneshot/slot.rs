@@ -214,7 +214,7 @@ impl<T> Reader<T> {
         (self.slot()).is_none_or(|slot| slot.state.load(SeqCst) & (DONE | CLOSED) != 0)
     }
 
-    /// The queue that the sender notifies when it ends, unless it has ended already.
+    /// The queue that the sender notifies when it ends, or `None` once the receiver has left.
     pub(super) fn select_queue(&self) -> Option<&WaitQueue> {
         let slot = self.slot()?;
         // Relaxed: only this end changes the bit. The update in `Writer::finish` either sees it, or comes before

@@ -183,10 +183,9 @@ impl<'a, T> Sending<'a, T> {
 
     #[inline]
     fn with_state<R>(&self, act: impl FnOnce(&mut SendState, &'a Channel<T>) -> R) -> Option<R> {
-        let mut state = self.state.take();
-        let result = self.channel.map(|channel| act(&mut state, channel));
-        self.state.set(state);
-        result
+        // The state, and with it any grant, is put back even if user code panics.
+        let mut state = scopeguard::guard(self.state.take(), |state| self.state.set(state));
+        self.channel.map(|channel| act(&mut state, channel))
     }
 
     /// Whether `try_send` has been admitted, or has found the channel closed.

@@ -315,6 +315,7 @@ trait Case<R>: Arm {
     fn finish(&mut self) -> R;
 }
 
+/// Any arm that holds no value of the user's: a receive, or `finished`.
 struct RecvCase<A, F> {
     arm: A,
     then: Option<F>,

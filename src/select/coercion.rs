@@ -2,8 +2,9 @@
 //!
 //! A channel's receiver may be behind any number of references and smart pointers, or have a type that has yet to
 //! be inferred. A coercion to `&Receiver<_>` handles both, and a trait bound neither. So the macro calls
-//! `Coerce::of(&handle).source(handle)`, and method lookup picks the coercion. It follows `Deref` from [`Coerce`]
-//! to [`CoerceQueue`] to [`NoCoercion`], and stops at the first `source` whose bound is not known to fail.
+//! `Coerce::of(&handle).__segchan_source(handle)`, and method lookup picks the coercion. It follows `Deref` from
+//! [`Coerce`] to [`CoerceQueue`] to [`NoCoercion`], and stops at the first such method whose bound is not known to
+//! fail. The name is odd so that no trait in the caller's scope captures it.
 
 use std::marker::PhantomData;
 use std::ops::Deref;
@@ -32,7 +33,7 @@ impl<H> Coerce<H> {
 impl<H: DerefsTo<Receiver<()>>> Coerce<H> {
     /// The argument, coerced.
     #[inline]
-    pub fn source<'a, T>(&self, receiver: &'a Receiver<T>) -> &'a Receiver<T> {
+    pub fn __segchan_source<'a, T>(&self, receiver: &'a Receiver<T>) -> &'a Receiver<T> {
         receiver
     }
 }
@@ -50,7 +51,7 @@ pub struct CoerceQueue<H>(PhantomData<H>);
 
 impl<H: DerefsTo<BlockingQueue<()>>> CoerceQueue<H> {
     #[inline]
-    pub fn source<'a, T>(&self, queue: &'a BlockingQueue<T>) -> &'a BlockingQueue<T> {
+    pub fn __segchan_source<'a, T>(&self, queue: &'a BlockingQueue<T>) -> &'a BlockingQueue<T> {
         queue
     }
 }
@@ -68,7 +69,7 @@ pub struct NoCoercion;
 
 impl NoCoercion {
     #[inline]
-    pub fn source<S: SelectSource>(&self, source: S) -> S {
+    pub fn __segchan_source<S: SelectSource>(&self, source: S) -> S {
         source
     }
 }

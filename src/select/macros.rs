@@ -245,7 +245,7 @@ macro_rules! __select {
     (@handle $arm:ident $guard:tt $arguments:tt) => { $crate::__select_error!(recv $arguments) };
 
     (@new native Receiver $kind:ident $arm:ident) => {
-        $crate::__expansion::RecvFrom::new($arm.map(|handle| $crate::__expansion::Coerce::of(&handle).source(handle)))
+        $crate::__expansion::RecvFrom::new($arm.map(|handle| $crate::__expansion::Coerce::of(&handle).__segchan_source(handle)))
     };
     (@new native $handle:ident $kind:ident $arm:ident) => {
         $crate::__select!(@new [$crate::__expansion] $handle $kind $arm)

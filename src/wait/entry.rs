@@ -40,7 +40,7 @@ const ALONE: u8 = 4 | State::Linked as u8;
 /// What an entry waits for, and so what releasing it means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// Wants a wake-up and uses it up. At capacity 0, a receiving task.
+    /// A sender or a receiver that wants a wake-up, and consumes it. At capacity 0, a receiving task.
     Consume,
     /// Is woken in passing, and the wake-up goes on to the next waiter. It is for waiters that may be
     /// left unpolled, such as streams, and for those that only watch.

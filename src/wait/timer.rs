@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use pin_project_lite::pin_project;
 
 #[cfg(not(feature = "timer"))]
-use self::tokio_clock as real_clock;
+use self::tokio_clock as alarm_clock;
 use crate::sys;
 #[cfg(any(feature = "tokio", feature = "timer"))]
 pub(crate) use limit::{Timer, suspend_for};
@@ -29,7 +29,7 @@ pin_project! {
         at: Instant,
         // A panic leaves a sleep either armed or elapsed.
         #[pin]
-        sleep: AssertUnwindSafe<real_clock::Sleep>,
+        sleep: AssertUnwindSafe<alarm_clock::Sleep>,
     }
 }
 
@@ -56,14 +56,15 @@ impl Alarm {
             if left.is_zero() {
                 return waker.wake_by_ref();
             }
-            let sleep = AssertUnwindSafe(real_clock::sleep(left.min(Self::MAX_SLEEP)));
+            let sleep = AssertUnwindSafe(alarm_clock::sleep(left.min(Self::MAX_SLEEP)));
             self.0 = Some(Box::pin(Armed { at, sleep }));
         }
     }
 }
 
+/// futures-timer's clock. Without that feature, alarms use tokio's.
 #[cfg(feature = "timer")]
-mod real_clock {
+mod alarm_clock {
     use super::*;
 
     /// The wrapper keeps the feature from changing the auto traits of a timed future.
@@ -86,6 +87,7 @@ mod tokio_clock {
     }
 }
 
+/// Stands in for a clock where there is none.
 #[cfg(not(any(feature = "tokio", feature = "timer")))]
 mod tokio_clock {
     pub(super) type Sleep = std::future::Pending<()>;
@@ -105,7 +107,7 @@ mod either_clock {
         #[project = Projected]
         pub(super) enum Sleep {
             Tokio { #[pin] sleep: tokio_clock::Sleep },
-            Real { #[pin] sleep: real_clock::Sleep },
+            Real { #[pin] sleep: alarm_clock::Sleep },
         }
     }
 
@@ -114,7 +116,7 @@ mod either_clock {
             let sleep = tokio_clock::sleep(length);
             Sleep::Tokio { sleep }
         } else {
-            let sleep = real_clock::sleep(length);
+            let sleep = alarm_clock::sleep(length);
             Sleep::Real { sleep }
         }
     }
@@ -135,10 +137,10 @@ mod either_clock {
 mod limit {
     use std::task::Poll;
 
+    #[cfg(not(all(feature = "tokio", feature = "timer")))]
+    use super::alarm_clock as clock;
     #[cfg(all(feature = "tokio", feature = "timer"))]
     use super::either_clock as clock;
-    #[cfg(not(all(feature = "tokio", feature = "timer")))]
-    use super::real_clock as clock;
     use super::*;
     use crate::wait::Operation;
     use crate::wait::deadline::FOR_EVER;

@@ -15,7 +15,7 @@ use super::{Request, State, WaitContext, WaitEntry};
 use crate::sys;
 use crate::tuning::{AdaptiveSpin, Spin};
 
-/// Somewhere to link an entry. For every method, the caller owns the entry and links it nowhere else.
+/// Somewhere to link an entry.
 ///
 /// # Safety
 /// Once `unlink` has returned or unwound, the list holds no pointer to the entry.
@@ -23,26 +23,26 @@ pub(crate) unsafe trait WaitList {
     /// Links a prepared entry. A list that can serve the request at once may release it instead.
     ///
     /// # Safety
-    /// The entry is `Idle`, and its request is one that this list serves. The entry and what the request
-    /// points at stay where they are until it has been released or unlinked.
+    /// The caller owns the entry, which is `Idle`, and whose request is one that this list serves. The entry and
+    /// what the request points at stay where they are until it has been released or unlinked.
     unsafe fn link(&self, entry: &WaitEntry);
 
     /// Gives a linked entry a new waker. It may be released meanwhile, so look at its state afterwards.
     ///
     /// # Safety
-    /// See above.
+    /// The caller owns the entry, and links it in no other list.
     unsafe fn update_waker(&self, entry: &WaitEntry, waker: Waker);
 
     /// Makes a linked entry `Idle`. One that has been released meanwhile stays `Notified` or `Matched`.
     ///
     /// # Safety
-    /// See above.
+    /// The caller owns the entry, and links it in no other list.
     unsafe fn unlink(&self, entry: &WaitEntry);
 
     /// Hands on whatever an entry held when its owner left in `state`: a wake-up, or permits.
     ///
     /// # Safety
-    /// See above. The entry is not linked.
+    /// The caller owns the entry, which is not linked.
     unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State);
 }
 
@@ -122,8 +122,10 @@ pub(crate) unsafe fn wait<O: TryOp>(
             // SAFETY: the caller's promise, and the entry is `Idle`.
             match unsafe { spin_and_try(entry, list, op, spin) } {
                 Some(done) => return Poll::Ready(done),
-                None => continue,
+                // The spin may have linked the entry, without a waker.
+                None => waker_is_current = false,
             }
+            continue;
         }
         // SAFETY: the entry is the caller's and `Idle`, and stays where it is until it is unlinked.
         unsafe {

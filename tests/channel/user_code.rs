@@ -2,6 +2,8 @@
 
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::sync::{Arc, mpsc};
 use std::task::{Poll, RawWaker, RawWakerVTable, Waker};
 use std::thread;
@@ -245,6 +247,73 @@ fn a_receive_that_has_just_registered_keeps_its_value_if_the_sender_that_it_wake
         let mut receive = Task::new(rx.recv());
         assert!(panic::catch_unwind(AssertUnwindSafe(|| receive.poll_with(&waker))).is_err());
         assert_eq!(receive.poll_with(Waker::noop()), Poll::Ready(Ok(1)));
+    });
+}
+
+#[test]
+fn a_receive_that_keeps_a_value_after_a_panic_absorbs_no_wake_up() {
+    once(|| {
+        let (tx, rx) = channel::<u32>(1);
+        let [mut first, mut early, last] = [(); 3].map(|()| Task::waiting(rx.recv()));
+        tx.offer(1).unwrap();
+        let mut sender = Task::new(tx.send(9));
+        assert!(sender.poll_with(&panicking_waker()).is_pending());
+        assert!(panic::catch_unwind(AssertUnwindSafe(|| early.poll())).is_err());
+        drop(sender);
+        assert!(first.poll().is_pending());
+        drop(first);
+        tx.offer(2).unwrap();
+        assert_eq!(early.poll(), Poll::Ready(Ok(1)));
+        assert_eq!(last.finish(), Ok(2));
+    });
+}
+
+#[test]
+fn a_select_arm_gives_its_grant_back_if_the_priority_function_panics() {
+    once(|| {
+        let panics = Arc::new(AtomicBool::new(false));
+        let theirs = panics.clone();
+        let rank = move |_: &u32| match theirs.load(SeqCst) {
+            true => panic::resume_unwind(Box::new(())),
+            false => 0,
+        };
+        let (tx, rx) = segchan::Builder::new().capacity(1).priority(rank).build();
+        tx.offer(0).unwrap();
+        let mut value = Some(1);
+        let mut select = Task::waiting(Select::new().send(&tx, &mut value, drop));
+        while tx.offer(rx.poll().unwrap()).is_ok() {
+            assert!(select.run().is_none());
+        }
+        panics.store(true, SeqCst);
+        assert!(panic::catch_unwind(AssertUnwindSafe(move || select.poll())).is_err());
+        panics.store(false, SeqCst);
+        assert_eq!(tx.offer(2), Ok(()));
+    });
+}
+
+#[test]
+fn a_rendezvous_receive_that_loses_a_value_while_it_changes_wakers_can_still_be_woken() {
+    each([0, 1], |offset| {
+        let (tx, rx) = channel::<u32>(0);
+        // A task spins at capacity 0 only once a thread has waited, and then only in some of its waits.
+        assert!(rx.take_timeout(MOMENT).is_err());
+        (0..offset).for_each(|_| drop(Task::waiting(rx.recv())));
+        for _ in 0..40 {
+            let (calls, ends) = (Arc::new(AtomicU32::new(0)), (tx.clone(), rx.clone()));
+            let theirs = calls.clone();
+            let waker = Hook::waker(move || {
+                if theirs.fetch_add(1, SeqCst) == 0 {
+                    ends.0.offer(1).unwrap();
+                    assert_eq!(ends.1.poll(), Ok(1));
+                }
+            });
+            let mut receive = Task::waiting(rx.recv());
+            assert!(receive.poll_with(&waker).is_pending());
+            let before = calls.load(SeqCst);
+            tx.offer(2).unwrap();
+            assert!(calls.load(SeqCst) > before, "nothing woke the receiver");
+            assert_eq!(receive.poll(), Poll::Ready(Ok(2)));
+        }
     });
 }
 

@@ -6,7 +6,8 @@
 //! offer. Native senders on the same channel do not queue here, and keep their own guard against
 //! starving.
 //!
-//! Permits are the channel's own, so a fair sender fills one slot at every moment, as tokio's do.
+//! The permits are the channel's own. So a sender that has been served holds one slot until its message is
+//! received, and never two.
 
 use crate::channel::{Buffered, Channel, Reservation, Shared};
 use crate::error::TrySendError;

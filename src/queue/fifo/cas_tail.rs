@@ -165,12 +165,15 @@ impl CasTail {
     /// How many slots beyond `end` are known to be free without reading the head.
     #[inline]
     pub(super) fn known_room(&self, end: u64) -> u64 {
-        self.room_between(self.known_head.load(Relaxed), end)
+        room_between(self.capacity(), self.known_head.load(Relaxed), end)
     }
 
     /// How many slots beyond `end` a sender of this `priority` may take. It reads the head, and remembers it.
     #[inline]
     pub(super) fn room(&self, end: u64, head: &AtomicU64, priority: Priority) -> u64 {
+        // The capacity is read first. A head from before a receive and a capacity from after a shrink could
+        // together show a full queue that never was.
+        let capacity = self.capacity();
         // SeqCst: a waiting sender's half of the wake-up handshake with the CAS in `advance_head`.
         let head = head.load(SeqCst);
         let unreserved = head - self.grants.load(SeqCst) as u64;
@@ -178,14 +181,9 @@ impl CasTail {
             self.known_head.store(unreserved, Relaxed);
         }
         match priority {
-            Priority::Normal | Priority::Waiting => self.room_between(unreserved, end),
-            Priority::Granted => self.room_between(head, end),
+            Priority::Normal | Priority::Waiting => room_between(capacity, unreserved, end),
+            Priority::Granted => room_between(capacity, head, end),
         }
-    }
-
-    #[inline]
-    fn room_between(&self, head: u64, end: u64) -> u64 {
-        (head + (self.capacity() as u64).min(MAX_MESSAGES)).saturating_sub(end)
     }
 
     /// Claims `count` positions, unless the tail has changed since `seen`.
@@ -242,7 +240,7 @@ impl CasTail {
     pub(super) fn overdraft(&self, head: u64) -> Option<Word> {
         let word = self.load();
         let end = word.end(word.position(head)) + self.grants.load(SeqCst) as u64;
-        (self.room_between(head + 1, end) == 0).then_some(word)
+        (room_between(self.capacity(), head + 1, end) == 0).then_some(word)
     }
 
     /// Releases an unused permit, unless the tail has changed since `seen`. Says whether it was the last of a
@@ -273,6 +271,11 @@ impl CasTail {
     pub(super) fn view(&self, head: u64) -> TailView {
         self.load().view(head)
     }
+}
+
+#[inline]
+fn room_between(capacity: usize, head: u64, end: u64) -> u64 {
+    (head + (capacity as u64).min(MAX_MESSAGES)).saturating_sub(end)
 }
 
 impl Word {

@@ -45,6 +45,7 @@ impl<T> Fifo<T> {
                 let (word, cursor) = (tail.load(), self.cursor(End::Tail));
                 let index = word.plain_index(cursor.first());
                 let position = cursor.first().wrapping_add(index);
+                // No segment has the index if the queue is closed or a permit is out: see `plain_index`.
                 if !cursor.has_index(index) {
                     return self.offer_slow(slot, priority, paced);
                 }

@@ -23,3 +23,17 @@ fn an_arm_that_has_won_keeps_its_message_through_another_select() {
         assert_eq!(rx.poll(), Ok(2), "capacity {capacity}");
     }
 }
+
+#[test]
+fn a_blanket_trait_with_a_method_named_source_does_not_capture_the_expansion() {
+    trait Tagged: Sized {
+        fn source(self, _: &str) -> Self {
+            self
+        }
+    }
+    impl<T> Tagged for T {}
+
+    let (tx, rx) = segchan::unbounded();
+    tx.put(1.source("a test")).unwrap();
+    assert_eq!(segchan::select! { recv(rx) -> message => message }, Ok(1));
+}

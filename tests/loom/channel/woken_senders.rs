@@ -113,3 +113,29 @@ fn an_eviction_that_gives_up_wakes_the_granted_sender_that_it_barred() {
         assert!(sent || forced || sends_if_woken(&mut sleeper));
     });
 }
+
+/// The second sender can be woken for the slot that the grant has just reserved, and the first for the other.
+#[test]
+fn a_sender_that_uses_its_grant_leaves_nobody_asleep_beside_a_free_slot() {
+    crate::explore(3, || {
+        let (tx, rx) = segchan::bounded(2);
+        (0..2).for_each(|_| tx.offer(0).unwrap());
+        let mut starving = Task::waiting(tx.reserve());
+        let theirs = tx.clone();
+        let mut second = Task::waiting(async move { theirs.send(1).await.unwrap() });
+        tx.offer(rx.poll().unwrap()).unwrap();
+        let receiver = thread::spawn(move || {
+            assert_eq!(rx.poll(), Ok(0));
+            let sent = sends_if_woken(&mut second);
+            assert_eq!(rx.poll(), Ok(0));
+            (sent, second, rx)
+        });
+        let first_try = starving.poll();
+        let (sent, mut second, _rx) = receiver.join().unwrap();
+        let _permit = match first_try {
+            Poll::Ready(permit) => permit,
+            Poll::Pending => starving.finish(),
+        };
+        assert!(sent || sends_if_woken(&mut second));
+    });
+}
