@@ -213,6 +213,10 @@ impl<T> TryOp for TryRecv<'_, T> {
         Some(self.channel.waiting_receivers().spin())
     }
 
+    fn pauses_per_try(&self) -> u16 {
+        self.channel.pauses_per_try()
+    }
+
     fn progress(&self) -> u64 {
         self.channel.progress()
     }

@@ -163,6 +163,10 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
         self.state.overtaken(self.channel);
     }
 
+    fn pauses_per_try(&self) -> u16 {
+        self.channel.pauses_per_try()
+    }
+
     fn progress(&self) -> u64 {
         self.channel.progress()
     }

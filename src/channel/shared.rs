@@ -376,6 +376,13 @@ impl<T> Channel<T> {
         forward!(self.can_receive())
     }
 
+    /// The length of a waiter's spin between two tries.
+    #[inline]
+    pub(super) fn pauses_per_try(&self) -> u16 {
+        self.as_custom()
+            .map_or(1, |_| crate::tuning::PAUSES_PER_LOCKED_STORE_TRY)
+    }
+
     /// A count that grows as receivers come for messages.
     pub(crate) fn progress(&self) -> u64 {
         forward!(self.progress())

@@ -36,5 +36,5 @@ pub(crate) use pace::Pace;
 pub(crate) use sizing::{MAX_CLAIM, RUN_LEN, Size, Sizing, shrunk_capacity};
 #[cfg(any(feature = "sync", all(feature = "compat", feature = "tokio")))]
 pub(crate) use spin::PAUSES_PER_LOCK_TRY;
-pub(crate) use spin::{AdaptiveSpin, Spin, ThreadRecord, note_unpark};
+pub(crate) use spin::{AdaptiveSpin, PAUSES_PER_LOCKED_STORE_TRY, Spin, ThreadRecord, note_unpark};
 pub(crate) use starvation::Starvation;

@@ -27,6 +27,10 @@ use crate::sys;
 #[cfg(any(feature = "sync", all(feature = "compat", feature = "tokio")))]
 pub(crate) const PAUSES_PER_LOCK_TRY: u16 = 12;
 
+/// The same for a channel that keeps its messages under a lock. The whole store moves to the other core with the
+/// lock, so each side should get a run of messages for that.
+pub(crate) const PAUSES_PER_LOCKED_STORE_TRY: u16 = 64;
+
 /// All lengths are in pauses.
 struct SpinParams {
     /// What a sleep costs, and so the longest wait that is worth spinning through.

@@ -52,8 +52,6 @@ pub(crate) trait TryOp {
 
     /// Whether a peer can serve only a waiter that is linked. If so, the waiter links first and then spins.
     const SPINS_LINKED: bool = false;
-    /// The length of a spin between two tries.
-    const PAUSES_PER_TRY: u16 = 1;
 
     /// Tries once, without waiting, for an entry that was just seen in `state`. Before it says `None`, it
     /// must have read what it waits for with `SeqCst`, unless the list's `link` makes that try for it.
@@ -64,6 +62,11 @@ pub(crate) trait TryOp {
 
     /// The record of whether spinning pays here, or `None` not to spin.
     fn spin(&self) -> Option<&AdaptiveSpin>;
+
+    /// The length of a spin between two tries.
+    fn pauses_per_try(&self) -> u16 {
+        1
+    }
 
     /// The try after a wake-up has failed, because another caller was quicker.
     fn overtaken(&mut self) {}
@@ -155,7 +158,7 @@ unsafe fn spin_and_try<O: TryOp>(
             list.link(entry);
         }
     } else {
-        spin.pause(O::PAUSES_PER_TRY, || op.progress());
+        spin.pause(op.pauses_per_try(), || op.progress());
     }
     loop {
         let state = entry.state();
@@ -166,7 +169,7 @@ unsafe fn spin_and_try<O: TryOp>(
         if state == State::Notified || !spin.has_time(op.spin()) {
             return None;
         }
-        spin.pause(O::PAUSES_PER_TRY, || op.progress());
+        spin.pause(op.pauses_per_try(), || op.progress());
     }
 }
 

@@ -209,7 +209,7 @@ impl<T> Inner<T> {
         self.grants = self.grants.saturating_sub(1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, value: Option<T>, tags: Tags) {
         let value = value.expect("the value that was tagged");
         let receivers = match self.messages.push(value, tags) {

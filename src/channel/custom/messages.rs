@@ -146,7 +146,7 @@ impl<T> Sorted<T> {
         self.sent += 1;
         let key = Key {
             not_rank: !tags.rank,
-            due: tags.due.map_or(0, |due| self.clock.nanos(due)),
+            due: (tags.due).map_or(i64::MIN + self.sent as i64, |due| self.clock.nanos(due)),
             number: self.sent,
         };
         if let Some(victims) = &mut self.victims {
@@ -166,7 +166,9 @@ impl<T> Sorted<T> {
 
     #[inline]
     fn pop(&mut self) -> Option<Message<T>> {
-        self.promote();
+        if self.clock.origin.is_some() {
+            self.promote();
+        }
         let (key, message) = self.ready.pop()?;
         self.forget_victim(key);
         Some(message)
@@ -217,7 +219,7 @@ impl<T> Sorted<T> {
 
 /// The real clock, in nanoseconds since the channel was made. Instants more than 292 years away count as that far.
 struct Clock {
-    /// `None` on a channel without due times, where every message is due at 0.
+    /// `None` on a channel without due times, where every message is due before 0.
     origin: Option<Instant>,
     last_reading: i64,
 }

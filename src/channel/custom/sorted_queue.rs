@@ -11,17 +11,21 @@ use crate::tuning::{RUN_LEN, shrunk_capacity};
 pub(super) struct Key {
     /// The complement of the message's rank, so that the highest rank is the smallest.
     pub(super) not_rank: i64,
+    /// On a channel without due times, something that grows with `number`, so that ranks seldom tie on it.
     pub(super) due: i64,
     pub(super) number: u64,
 }
 
 impl Key {
-    /// `self < other`, without the branches that a heap would mispredict half of the time.
+    /// `self < other`. Its one branch is predictable, where a derived comparison's would not be in a heap.
     #[inline(always)]
-    fn is_before(self, other: Self) -> bool {
+    fn is_before(&self, other: &Self) -> bool {
         let high =
-            |key: Self| i128::from(key.not_rank) << 64 | i128::from(key.due as u64 ^ 1 << 63);
-        (high(self) < high(other)) | (high(self) == high(other)) & (self.number < other.number)
+            |key: &Self| i128::from(key.not_rank) << 64 | i128::from(key.due as u64 ^ 1 << 63);
+        match high(self) == high(other) {
+            true => self.number < other.number,
+            false => high(self) < high(other),
+        }
     }
 }
 
@@ -51,7 +55,7 @@ impl<V> SortedQueue<V> {
     #[inline]
     pub(super) fn first(&self) -> Option<Key> {
         match self {
-            Self::Heap(heap) => heap.first().map(|(key, _)| key),
+            Self::Heap(heap) => heap.first().map(|(key, _)| *key),
             Self::Tree(tree) => tree.keys().next().copied(),
         }
     }
@@ -109,7 +113,7 @@ enum Part {
 impl<V> SequenceHeap<V> {
     #[inline]
     fn push(&mut self, entry: Entry<V>) {
-        if (self.in_order.back()).is_none_or(|last| last.key.is_before(entry.key)) {
+        if (self.in_order.back()).is_none_or(|last| last.key.is_before(&entry.key)) {
             return self.in_order.push_back(entry);
         }
         self.recent.push(entry);
@@ -128,19 +132,20 @@ impl<V> SequenceHeap<V> {
     }
 
     /// The smallest key, and where it is.
-    #[inline]
-    fn first(&self) -> Option<(Key, Part)> {
-        let smaller = |a: Option<(Key, Part)>, b: Option<(Key, Part)>| match (a, b) {
-            (Some(first), Some(second)) if second.0.is_before(first.0) => b,
-            _ => a.or(b),
-        };
-        let in_order = self
+    #[inline(always)]
+    fn first(&self) -> Option<(&Key, Part)> {
+        let mut first = self
             .in_order
             .front()
-            .map(|entry| (entry.key, Part::InOrder));
-        let recent = self.recent.peek().map(|entry| (entry.key, Part::Recent));
-        let runs = self.runs.peek().map(|run| (run.key, Part::Runs));
-        smaller(smaller(in_order, recent), runs)
+            .map(|entry| (&entry.key, Part::InOrder));
+        let recent = self.recent.peek().map(|entry| (&entry.key, Part::Recent));
+        let runs = self.runs.peek().map(|run| (&run.key, Part::Runs));
+        for other in [recent, runs] {
+            if other.is_some_and(|other| first.is_none_or(|first| other.0.is_before(first.0))) {
+                first = other;
+            }
+        }
+        first
     }
 
     #[inline]
@@ -199,18 +204,18 @@ impl<V> PartialOrd for Entry<V> {
     /// This is the comparison that sorting makes.
     #[inline(always)]
     fn lt(&self, other: &Self) -> bool {
-        other.key.is_before(self.key)
+        other.key.is_before(&self.key)
     }
 
     /// These two are the comparisons that the heap makes.
     #[inline(always)]
     fn le(&self, other: &Self) -> bool {
-        !self.key.is_before(other.key)
+        !self.key.is_before(&other.key)
     }
 
     #[inline(always)]
     fn ge(&self, other: &Self) -> bool {
-        !other.key.is_before(self.key)
+        !other.key.is_before(&self.key)
     }
 }
 
@@ -252,7 +257,7 @@ mod tests {
     }
 
     #[test]
-    fn the_comparison_without_branches_agrees_with_the_order_of_keys() {
+    fn the_quick_comparison_agrees_with_the_order_of_keys() {
         let edges = [i64::MIN, -1, 0, 1, i64::MAX];
         let key = |(not_rank, due, number)| Key {
             not_rank,
@@ -261,7 +266,7 @@ mod tests {
         };
         let keys = Vec::from_iter(iproduct!(edges, edges, [0, 1, u64::MAX]).map(key));
         for (&a, &b) in iproduct!(&keys, &keys) {
-            assert_eq!(a.is_before(b), a < b);
+            assert_eq!(a.is_before(&b), a < b);
         }
     }
 }

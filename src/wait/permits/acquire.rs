@@ -96,7 +96,9 @@ enum Outcome {
 impl<S: Supply> TryOp for TryAcquire<'_, S> {
     type Output = Outcome;
 
-    const PAUSES_PER_TRY: u16 = tuning::PAUSES_PER_LOCK_TRY;
+    fn pauses_per_try(&self) -> u16 {
+        tuning::PAUSES_PER_LOCK_TRY
+    }
 
     fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Outcome> {
         let (supply, queue) = (self.supply, self.supply.queue());
