@@ -159,7 +159,7 @@ impl<'a, T> TryOp for TrySend<'a, T> {
         Some(self.shared.waiting_senders.spin())
     }
 
-    fn overtaken(&mut self) {
+    fn overtaken(&mut self) -> bool {
         let tail = self.shared.tail().0;
         let sent = tail - self.tail.replace(tail).unwrap_or(tail);
         self.starvation.lose(sent.try_into().unwrap_or(u32::MAX));
@@ -167,6 +167,7 @@ impl<'a, T> TryOp for TrySend<'a, T> {
             self.shared.take_grant();
             self.has_grant = true;
         }
+        false
     }
 
     fn progress(&self) -> u64 {

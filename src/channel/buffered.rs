@@ -30,7 +30,7 @@ pub(crate) struct Buffered<T> {
 }
 
 impl<T> Buffered<T> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(fifo: Fifo<T>) -> Self {
         Self {
             queues: Queues::new(),

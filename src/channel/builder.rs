@@ -190,7 +190,7 @@ impl<T> Builder<T> {
             channel.name = Some(Box::new(crate::monitor::Name::new(name)));
             register
         });
-        let (sender, receiver) = handles(channel);
+        let (sender, receiver) = handles(|| channel);
         register.inspect(|register| register(&sender.channel));
         (sender, receiver)
     }

@@ -77,7 +77,10 @@ pub(crate) type Boxed<O> = std::pin::Pin<Box<O>>;
 #[doc(alias = "sync_channel", alias = "channel")]
 #[must_use]
 pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    handles(Channel::new(Some(capacity)))
+    match capacity {
+        0 => handles(Channel::new_rendezvous),
+        _ => handles(|| Channel::new_buffered(Some(capacity))),
+    }
 }
 
 /// Creates a channel that always has room, so that sending never waits.
@@ -93,13 +96,13 @@ pub fn bounded<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 #[doc(alias = "unbounded_channel")]
 #[must_use]
 pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
-    handles(Channel::new(None))
+    handles(|| Channel::new_buffered(None))
 }
 
 /// The first sender and the first receiver of a new channel.
-#[inline]
-pub(crate) fn handles<T>(channel: Channel<T>) -> (Sender<T>, Receiver<T>) {
-    let channel = Shared::new(channel);
+#[inline(always)]
+pub(crate) fn handles<T>(make: impl FnOnce() -> Channel<T>) -> (Sender<T>, Receiver<T>) {
+    let channel = crate::sys::new_arc(make);
     (
         Sender {
             channel: channel.clone(),

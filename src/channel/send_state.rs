@@ -159,8 +159,10 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
         Some(self.channel.waiting_senders().spin())
     }
 
-    fn overtaken(&mut self) {
+    fn overtaken(&mut self) -> bool {
+        let had_grant = self.state.has_grant;
         self.state.overtaken(self.channel);
+        self.state.has_grant && !had_grant
     }
 
     fn pauses_per_try(&self) -> u16 {

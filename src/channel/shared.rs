@@ -236,10 +236,22 @@ impl<T> Channel<T> {
     /// A channel with one handle of each kind.
     #[inline]
     pub(crate) fn new(capacity: Option<usize>) -> Self {
-        Self::of(match capacity {
-            Some(0) => Flavour::Rendezvous(Rendezvous::new()),
-            _ => Flavour::Buffered(Buffered::new(Fifo::with_capacity(capacity))),
-        })
+        match capacity {
+            Some(0) => Self::new_rendezvous(),
+            _ => Self::new_buffered(capacity),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn new_rendezvous() -> Self {
+        Self::of(Flavour::Rendezvous(Rendezvous::new()))
+    }
+
+    #[inline(always)]
+    pub(super) fn new_buffered(capacity: Option<usize>) -> Self {
+        Self::of(Flavour::Buffered(Buffered::new(Fifo::with_capacity(
+            capacity,
+        ))))
     }
 
     pub(super) fn preallocated(capacity: usize) -> Result<Self, ResizeError> {

@@ -22,6 +22,17 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
+/// `Arc::new(make())`, but it allocates first, so that a large value is built in place and not copied there.
+#[inline(always)]
+pub(crate) fn new_arc<T>(make: impl FnOnce() -> T) -> Arc<T> {
+    let arc = Arc::<T>::new_uninit();
+    // SAFETY: nobody else has the new `Arc`, and the write initializes its value.
+    unsafe {
+        Arc::as_ptr(&arc).cast::<T>().cast_mut().write(make());
+        arc.assume_init()
+    }
+}
+
 /// An `UnsafeCell` whose accesses have a beginning and an end, so that loom can check them.
 #[derive(Debug, Default)]
 #[repr(transparent)]

@@ -68,8 +68,11 @@ pub(crate) trait TryOp {
         1
     }
 
-    /// The try after a wake-up has failed, because another caller was quicker.
-    fn overtaken(&mut self) {}
+    /// The try after a wake-up has failed, because another caller was quicker. Returns whether that has earned
+    /// the waiter a right that makes another try worth while at once.
+    fn overtaken(&mut self) -> bool {
+        false
+    }
 
     /// How many operations the structure has carried out, if it keeps count. It tells a spinning thread
     /// whether the time that it yielded went to its peers.
@@ -118,7 +121,9 @@ pub(crate) unsafe fn wait<O: TryOp>(
             // The wake-up is used up only now, so that it is forwarded if the try panics.
             // SAFETY: the entry is the caller's, and not linked.
             unsafe { entry.set_state(State::Idle) };
-            op.overtaken();
+            if op.overtaken() {
+                continue;
+            }
         }
         let mut spin = cx.spin();
         if std::mem::take(&mut may_spin) && spin.has_time(op.spin()) {

@@ -45,9 +45,11 @@ pub(crate) enum DropPolicy {
 impl DropPolicy {
     #[inline]
     pub(in crate::compat) fn channel<T>(self, capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
-        let mut channel = Channel::new(capacity);
-        channel.drop_policy = self;
-        channel::handles(channel)
+        channel::handles(|| {
+            let mut channel = Channel::new(capacity);
+            channel.drop_policy = self;
+            channel
+        })
     }
 }
 

@@ -112,7 +112,7 @@ impl<T> Unpin for Fifo<T> {}
 
 impl<T> Fifo<T> {
     /// The queue of a channel of this capacity, which is not zero.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_capacity(capacity: Option<usize>) -> Self {
         let sizing = Segments::<T>::adaptive_sizing(capacity.unwrap_or(usize::MAX));
         match capacity {
@@ -122,7 +122,7 @@ impl<T> Fifo<T> {
     }
 
     /// A queue that claims by compare-and-swap and holds at most `capacity`, which is not zero.
-    #[inline]
+    #[inline(always)]
     pub(super) fn by_cas(capacity: usize, sizing: Sizing) -> Self {
         Self::new(
             Tail::Cas(Padded::new(CasTail::new(START, capacity))),
@@ -132,7 +132,7 @@ impl<T> Fifo<T> {
     }
 
     /// An unbounded queue that claims by fetch-and-add.
-    #[inline]
+    #[inline(always)]
     pub(super) fn by_faa(sizing: Sizing) -> Self {
         Self::new(
             Tail::Faa(Padded::new(FaaTail::new(START))),
@@ -141,7 +141,7 @@ impl<T> Fifo<T> {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     fn new(tail: Tail, capacity: usize, sizing: Sizing) -> Self {
         Self {
             segments: Segments::new(START, sizing),

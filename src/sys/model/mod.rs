@@ -40,6 +40,10 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
+pub(crate) fn new_arc<T>(make: impl FnOnce() -> T) -> Arc<T> {
+    Arc::new(make())
+}
+
 /// A number that tells this thread from every other running thread. Never zero.
 pub(crate) fn thread_tag() -> usize {
     checker::thread_local!(static TAG: Box<u8> = Box::new(0));

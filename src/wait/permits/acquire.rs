@@ -137,8 +137,9 @@ impl<S: Supply> TryOp for TryAcquire<'_, S> {
         (self.is_thread || !queue.is_fair()).then_some(&queue.spin)
     }
 
-    fn overtaken(&mut self) {
+    fn overtaken(&mut self) -> bool {
         self.starvation.lose(1);
+        false
     }
 }
 
