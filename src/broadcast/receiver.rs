@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::cursor::Cursor;
 use super::shared::Shared;
-use super::waiting::ThreadWait;
+use super::waiting::thread_wait;
 use super::{RecvError, RecvTimeoutError, Slow, TryRecvError};
 use crate::select::{ExclusiveSource, SelectSource};
 use crate::sys::Arc;
@@ -140,7 +140,7 @@ impl<T: Clone> Receiver<T> {
     #[inline(never)]
     fn wait_to_take(&mut self, deadline: Deadline) -> Option<Result<T, RecvError>> {
         let Self { shared, cursor } = self;
-        let until_ready = ThreadWait::new(shared, cursor.readiness(shared));
+        let until_ready = thread_wait(shared, cursor.readiness(shared));
         wait::block_on(pin!(until_ready), deadline)?;
         Some(cursor.receive(shared))
     }

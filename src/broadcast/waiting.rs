@@ -9,16 +9,10 @@
 //! thread looks for the duty at every try, so also after it has linked its entry and after each wake-up. If it
 //! leaves with a wake-up that no try has followed, the queue forwards that to the next thread.
 
-use std::pin::Pin;
-use std::task::Poll;
-
 use super::shared::Shared;
 use crate::sys::atomic::AtomicBool;
 use crate::sys::atomic::Ordering::SeqCst;
-use crate::tuning::AdaptiveSpin;
-use crate::wait::{
-    Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, WaitQueue, Waiter,
-};
+use crate::wait::{Condition, Until, WaitQueue};
 
 pub(super) struct WaitingSubscribers {
     /// Futures, streams and selects.
@@ -50,57 +44,23 @@ impl WaitingSubscribers {
     }
 }
 
-/// A blocking receive's wait for `is_ready`, after a first try has failed.
-pub(super) struct ThreadWait<'a, T, F> {
-    op: TryThread<'a, T, F>,
-    /// Pinned with the whole.
-    waiter: Waiter,
+/// A blocking receive's wait for `is_ready`.
+pub(super) fn thread_wait<T, F>(shared: &Shared<T>, is_ready: F) -> Until<'_, TryThread<'_, T, F>> {
+    Until::new(
+        &shared.waiting_subscribers.threads,
+        TryThread { shared, is_ready },
+    )
 }
 
-struct TryThread<'a, T, F> {
+pub(super) struct TryThread<'a, T, F> {
     shared: &'a Shared<T>,
     is_ready: F,
 }
 
-impl<'a, T, F> ThreadWait<'a, T, F> {
-    pub(super) fn new(shared: &'a Shared<T>, is_ready: F) -> Self {
-        Self {
-            op: TryThread { shared, is_ready },
-            waiter: Waiter::default(),
-        }
-    }
-}
-
-impl<T, F: Fn() -> Option<()>> Operation for ThreadWait<'_, T, F> {
+impl<T, F: Fn() -> Option<()>> Condition for TryThread<'_, T, F> {
     type Output = ();
 
-    fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<()> {
-        // SAFETY: the waiter is not moved.
-        let Self { op, waiter } = unsafe { self.get_unchecked_mut() };
-        // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-        unsafe { waiter.wait(&op.shared.waiting_subscribers.threads, op, cx) }
-    }
-
-    /// The caller drops the operation next, which stops the wait.
-    fn give_up(self: Pin<&mut Self>) -> Option<()> {
-        (self.op.is_ready)()
-    }
-}
-
-impl<T, F> Drop for ThreadWait<'_, T, F> {
-    fn drop(&mut self) {
-        // SAFETY: `poll` names the same queue.
-        unsafe {
-            self.waiter
-                .cancel(&self.op.shared.waiting_subscribers.threads)
-        };
-    }
-}
-
-impl<T, F: Fn() -> Option<()>> TryOp for TryThread<'_, T, F> {
-    type Output = ();
-
-    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<()> {
+    fn check(&mut self) -> Option<()> {
         let WaitingSubscribers {
             threads, is_owed, ..
         } = &self.shared.waiting_subscribers;
@@ -108,14 +68,6 @@ impl<T, F: Fn() -> Option<()>> TryOp for TryThread<'_, T, F> {
             threads.notify_all();
         }
         (self.is_ready)()
-    }
-
-    fn request(&mut self) -> Request {
-        Request::new(Kind::Consume)
-    }
-
-    fn spin(&self) -> Option<&AdaptiveSpin> {
-        Some(self.shared.waiting_subscribers.threads.spin())
     }
 
     fn progress(&self) -> u64 {

@@ -12,6 +12,11 @@ pub(crate) trait Condition {
 
     /// It must read what it waits for with `SeqCst`, and whoever makes it true must then notify the queue.
     fn check(&mut self) -> Option<Self::Output>;
+
+    /// See [`TryOp::progress`].
+    fn progress(&self) -> u64 {
+        0
+    }
 }
 
 impl<R, F: FnMut() -> Option<R>> Condition for F {
@@ -70,6 +75,10 @@ impl<F: Condition> TryOp for Check<'_, F> {
 
     fn spin(&self) -> Option<&AdaptiveSpin> {
         Some(self.queue.spin())
+    }
+
+    fn progress(&self) -> u64 {
+        self.condition.progress()
     }
 }
 

@@ -1,22 +1,14 @@
 //! Channels from a `Builder`, and resizing: random histories, and preallocation beside a stalled thread.
 
-use std::time::Duration;
-
 use fastrand::Rng;
-use shuttle::{future::block_on, thread};
 
 use crate::allocator::growth;
 use crate::scenario::How::{self, *};
-use crate::scenario::{DueTimes, Execution, LostWakeupDetector, Options, Scenario, Timing};
-use crate::scheduler::{SteppedThread, directed, random, settle};
+use crate::scenario::{DueTimes, Options, Scenario};
+use crate::scheduler::{SteppedThread, directed, random};
 use crate::subject::{Kind, Subject};
 
 fn histories(count: u64, hows: &'static [How]) {
-    let timing = Timing {
-        limit: Duration::from_secs(3600),
-        pause: thread::yield_now,
-        suspend: false,
-    };
     random(count, move |seed| {
         let rng = &mut Rng::with_seed(!seed);
         let scenario = Scenario::random(seed, 3, hows).with_resizes(rng);
@@ -27,23 +19,7 @@ fn histories(count: u64, hows: &'static [How]) {
             },
             _ => Options::random(rng, DueTimes::Past),
         };
-        let (execution, actors) = Execution::with_options(&scenario, options, timing);
-        let detector = LostWakeupDetector::new(&execution, &actors);
-        let threads = Vec::from_iter(
-            actors
-                .into_iter()
-                .map(|actor| thread::spawn(|| block_on(actor.play()))),
-        );
-        settle();
-        while detector.release_a_sleeper() {
-            settle();
-        }
-        execution.finish(
-            threads
-                .into_iter()
-                .map(|thread| thread.join().unwrap())
-                .collect(),
-        );
+        crate::histories::play_with(&scenario, options);
     });
 }
 

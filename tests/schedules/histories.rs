@@ -9,7 +9,7 @@ use shuttle::{future::block_on, thread};
 
 use crate::scenario::How::{self, *};
 use crate::scenario::queue::{Op, Queue, Recorded, random_ops};
-use crate::scenario::{Execution, LostWakeupDetector, Scenario, Timing};
+use crate::scenario::{Execution, LostWakeupDetector, Options, Scenario, Timing};
 use crate::scheduler::{random, settle};
 
 fn queue<Q: Queue>() {
@@ -42,12 +42,16 @@ fn the_faa_queue_is_linearizable() {
 }
 
 pub fn play(scenario: &Scenario) {
+    play_with(scenario, Options::PLAIN);
+}
+
+pub fn play_with(scenario: &Scenario, options: Options) {
     let timing = Timing {
         limit: Duration::from_secs(3600),
         pause: thread::yield_now,
         suspend: false,
     };
-    let (execution, actors) = Execution::new(scenario, timing);
+    let (execution, actors) = Execution::with_options(scenario, options, timing);
     let detector = LostWakeupDetector::new(&execution, &actors);
     let threads: Vec<_> = (actors.into_iter())
         .map(|actor| thread::spawn(|| block_on(actor.play())))
