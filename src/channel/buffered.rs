@@ -99,7 +99,7 @@ impl<T> Buffered<T> {
         // If the last receiver went after the eviction, the value counts as sent and drained. A call
         // that says `Closed` must not have taken a message from a receiver.
         if let Some(_unsent) = slot.take() {
-            self.fifo.note_discarded_unsent();
+            self.fifo.note_discarded();
         }
         Ok(evicted)
     }

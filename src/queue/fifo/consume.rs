@@ -274,7 +274,8 @@ impl<T> Fifo<T> {
                 unsafe {
                     let cell = (self.segments).cell(End::Head, &mut self.cursor(End::Head), head);
                     if let Some(cell) = self.full_or_break(cell, head, true, PollMode::Immediate) {
-                        self.counts.note_removed();
+                        self.note_unreceived();
+                        self.note_discarded();
                         return Ok(Some(cell.take()));
                     }
                 }
@@ -288,7 +289,8 @@ impl<T> Fifo<T> {
         let drop_all = || {
             let mut slot = None;
             while self.poll(&mut slot, PollMode::Immediate).is_ok() {
-                self.counts.note_removed();
+                self.note_unreceived();
+                self.note_discarded();
                 drop(slot.take());
             }
         };
@@ -383,7 +385,7 @@ impl<T> Fifo<T> {
         let full = unsafe { cell.full_or_break() };
         if full.is_none() {
             self.head.after_break.store(position + 1, Relaxed);
-            self.counts.note_broken();
+            self.note_unreceived();
         }
         full
     }

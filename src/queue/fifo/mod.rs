@@ -49,12 +49,12 @@ pub(crate) use cas_tail::Priority;
 pub(crate) use cas_tail::{MAX_MESSAGES, MAX_PERMITS};
 pub(crate) use consume::{PollMode, Started};
 use faa_tail::FaaTail;
-use totals::Counts;
 
 use super::segment::{Cursor, End, Segments};
 use crate::cache::{Padded, Padding};
 use crate::sys::atomic::Ordering::{Acquire, SeqCst};
 use crate::sys::atomic::{AtomicBool, AtomicU64};
+use crate::sys::std_atomic;
 use crate::tuning::{Pace, Sizing};
 
 /// The first position. It lies just below the wrap of [`CasTail`]'s position field, so that every
@@ -73,9 +73,12 @@ pub(crate) struct Fifo<T> {
     end_at_shrink: AtomicU64,
     tail: Tail,
     producers: Pace,
+    /// Values that have been evicted or drained.
+    discarded: std_atomic::AtomicU64,
     head: Padded<Head>,
     consumers: Pace,
-    counts: Counts,
+    /// Positions behind the head that gave no receiver a value.
+    unreceived: std_atomic::AtomicU64,
     _padding: Padding,
 }
 
@@ -156,7 +159,8 @@ impl<T> Fifo<T> {
                 after_break: AtomicU64::new(0),
                 after_skip: AtomicU64::new(0),
             }),
-            counts: Counts::default(),
+            discarded: 0.into(),
+            unreceived: 0.into(),
             _padding: Padding::NEW,
         }
     }

@@ -31,7 +31,7 @@ impl Body {
 
     fn reset(&self) -> bool {
         // SAFETY: the cell lives as long as `self`.
-        unsafe { &*self.0 }.reset_if_done()
+        Cell::reset_while_done(std::slice::from_ref(unsafe { &*self.0 })) == 1
     }
 
     fn after(self, step: fn(&Self)) -> Self {
