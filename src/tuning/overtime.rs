@@ -57,14 +57,15 @@ pub(super) fn take_operation() -> bool {
 /// Whether a task that has spent its budget, and its untimed operations, may go on.
 pub(super) fn extend() -> bool {
     if STATE.get() == State::Available && has_several_workers() {
-        static RENEW: LazyLock<Waker> = LazyLock::new(|| Arc::new(Renew).into());
+        // A static waker would point just past its allocation, which leak checkers report.
+        static RENEW: LazyLock<Arc<Renew>> = LazyLock::new(|| Arc::new(Renew));
         STATE.set(State::Running {
             until: Instant::now() + OVERTIME,
             stride: 1,
         });
         // With the budget spent, this defers the waker. A thread that is no worker wakes it at once, which
         // ends overtime before it begins.
-        _ = coop::poll_proceed(&mut Context::from_waker(&RENEW));
+        _ = coop::poll_proceed(&mut Context::from_waker(&Waker::from(RENEW.clone())));
         return STATE.get() != State::Available;
     }
     let State::Running { until, stride } = STATE.get() else {
