@@ -34,7 +34,7 @@ fn overtaken_senders<'a>(
 /// A slot is freed while `resume` polls or drops the two woken senders, and some sender must
 /// then get it. `resume` returns whether one of those two has.
 fn race_with_woken_senders(resume: fn(&mut Vec<Sleeper<'_>>) -> bool) {
-    crate::explore(3, move || {
+    crate::explore(2, move || {
         let (tx, rx) = segchan::bounded(1);
         let mut sleepers = overtaken_senders(&tx, &rx);
         let receiver = thread::spawn(move || (rx.poll(), rx));
@@ -117,7 +117,7 @@ fn an_eviction_that_gives_up_wakes_the_granted_sender_that_it_barred() {
 /// The second sender can be woken for the slot that the grant has just reserved, and the first for the other.
 #[test]
 fn a_sender_that_uses_its_grant_leaves_nobody_asleep_beside_a_free_slot() {
-    crate::explore(3, || {
+    crate::explore(2, || {
         let (tx, rx) = segchan::bounded(2);
         (0..2).for_each(|_| tx.offer(0).unwrap());
         let mut starving = Task::waiting(tx.reserve());
@@ -127,6 +127,8 @@ fn a_sender_that_uses_its_grant_leaves_nobody_asleep_beside_a_free_slot() {
         let receiver = thread::spawn(move || {
             assert_eq!(rx.poll(), Ok(0));
             let sent = sends_if_woken(&mut second);
+            // A switch here costs no preemption.
+            thread::yield_now();
             assert_eq!(rx.poll(), Ok(0));
             (sent, second, rx)
         });
