@@ -65,15 +65,14 @@ fn every_kind_of_receive_that_empties_the_channel_wakes_a_live_sender() {
 
 #[test]
 fn a_parked_thread_is_woken_when_one_batch_empties_the_channel() {
-    // A sink is woken by every freed slot, and would race `wake_in_vain` for them.
-    let verbs = (puts().into_iter()).filter(|&put| put != Put::Task(SendVerb::Sink));
-    each(iproduct!(CAPACITIES, verbs), |(capacity, put)| {
+    each(iproduct!(CAPACITIES, puts()), |(capacity, put)| {
         let (tx, rx) = full(capacity);
         let kept = kept_sends(&tx, capacity);
+        // This comes first, because a thread that counts as waiting may still be making its last try.
+        wake_in_vain(&kept, &tx, &rx);
         let thread = asleep(&tx, move |tx| put.put(tx, 0));
         // More senders wait behind the one that is watched.
         let behind = kept_sends(&tx, capacity);
-        wake_in_vain(&kept, &tx, &rx);
         rx.poll_many(&mut Vec::new(), capacity as usize);
         assert!(tx.sleepers() <= behind.len(), "nobody was woken");
         assert_eq!(thread.join().unwrap(), Ok(()));
