@@ -15,7 +15,10 @@ use crate::wait::{Alarm, Kind, Operation, Request, State, TryOp, WaitContext, Wa
 /// polled again for the next.
 ///
 /// If a sender's waker panics after the value has been taken, the value stays inside for the next poll.
+// The waiter and the channel come first for the reason given at `SendOp`.
+#[repr(C)]
 pub(crate) struct RecvOp<T, C: Deref<Target = Channel<T>>> {
+    waiter: Waiter,
     channel: C,
     /// `Consume` or `Observe`.
     kind: Kind,
@@ -23,7 +26,6 @@ pub(crate) struct RecvOp<T, C: Deref<Target = Channel<T>>> {
     is_task: bool,
     /// Where the value goes. Pinned, as is `waiter`.
     slot: Slot<T>,
-    waiter: Waiter,
     /// Set only while a task waits for a due time. Whatever ends that wait clears it, so a drop need not look.
     alarm: ManuallyDrop<Alarm>,
 }

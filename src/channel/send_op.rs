@@ -12,12 +12,16 @@ use crate::wait::{Kind, Operation, WaitContext, Waiter};
 
 /// A send on the channel that `C` points to: a `&Channel<T>` or an `Arc` of one, whose target is always
 /// the same. It owns the value until that is sent, so forgetting it leaves nothing dangling.
+///
+/// The order of the fields matters. A new waiter is mostly uninitialized, and if zeroed bytes follow it, the compiler
+/// copies the two together through the stack.
+#[repr(C)]
 pub(crate) struct SendOp<T, C: Deref<Target = Channel<T>>> {
+    waiter: Waiter,
     channel: C,
-    pub(crate) state: SendState,
     /// Pinned, as is `waiter`: at capacity 0, a receiver takes the value from here.
     slot: Slot<T>,
-    waiter: Waiter,
+    pub(crate) state: SendState,
 }
 
 // SAFETY: all that `&SendOp` reaches is the channel.
