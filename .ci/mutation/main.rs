@@ -21,7 +21,7 @@ struct Suite {
     has_weak_memory: bool,
 }
 
-const SUITES: [Suite; 6] = [
+const SUITES: [Suite; 7] = [
     Suite {
         name: "unit",
         target: "--lib",
@@ -50,6 +50,12 @@ const SUITES: [Suite; 6] = [
         name: "schedules",
         target: "--test=schedules",
         cfg: "segchan_shuttle",
+        has_weak_memory: false,
+    },
+    Suite {
+        name: "fanout",
+        target: "--test=fanout",
+        cfg: "native",
         has_weak_memory: false,
     },
     Suite {

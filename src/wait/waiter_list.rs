@@ -113,8 +113,8 @@ impl WaiterList {
 
     /// How many are waiting. It never waits for the lock, so while that is held the answer may be out of date.
     pub(super) fn len(&self) -> usize {
-        // Acquire: pairs with the CAS in `try_unlock`, which follows the store of the length.
-        match self.word.load(Acquire) {
+        // Relaxed: the count is only reported.
+        match self.word.load(Relaxed) {
             word if word.is_null() => 0,
             word if single_waiter(word).is_some() => 1,
             _ => self.len.load(Relaxed) as usize,

@@ -11,9 +11,10 @@ use segchan::oneshot::{Receiver, channel};
 use segchan::{RecvError, RecvTimeoutError, SendError, TryRecvError};
 
 use crate::harness::{DropCounts, HOUR, MOMENT, Task, each, once, scaled};
+use crate::task::Hook;
 use crate::task::WakeFlag;
 use crate::time::{ENDLESS, takes_a_moment};
-use crate::user_code::{Hook, OnDrop};
+use crate::user_code::OnDrop;
 
 #[derive(Clone, Copy, Debug)]
 enum Wait {

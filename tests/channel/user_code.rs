@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::sync::{Arc, mpsc};
-use std::task::{Poll, RawWaker, RawWakerVTable, Waker};
+use std::task::{Poll, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -14,6 +14,7 @@ use itertools::iproduct;
 use segchan::{Receiver, RecvError, Select, Sender};
 
 use crate::harness::*;
+use crate::task::Hook;
 use crate::verbs::*;
 
 /// A value that runs a closure when it is dropped.
@@ -31,39 +32,6 @@ impl Drop for OnDrop {
         if let Some(action) = self.0.take() {
             action();
         }
-    }
-}
-
-/// What a waker runs whenever it is cloned, woken or dropped.
-pub struct Hook(Box<dyn Fn() + Send + Sync>);
-
-impl Hook {
-    const VTABLE: &RawWakerVTable =
-        &RawWakerVTable::new(Self::clone, Self::release, Self::run, Self::release);
-
-    pub fn waker(action: impl Fn() + Send + Sync + 'static) -> Waker {
-        let hook = Arc::into_raw(Arc::new(Self(Box::new(action))));
-        // SAFETY: each waker owns one count of the `Arc`, and a `Hook` is `Send` and `Sync`.
-        unsafe { Waker::new(hook.cast(), Self::VTABLE) }
-    }
-
-    unsafe fn run(hook: *const ()) {
-        // SAFETY: the calling waker's count keeps the hook alive.
-        unsafe { (*hook.cast::<Self>()).0() }
-    }
-
-    unsafe fn clone(hook: *const ()) -> RawWaker {
-        // SAFETY: as in `run`. The new count is the new waker's.
-        unsafe {
-            Self::run(hook);
-            Arc::increment_strong_count(hook.cast::<Self>());
-        }
-        RawWaker::new(hook, Self::VTABLE)
-    }
-
-    unsafe fn release(hook: *const ()) {
-        // SAFETY: the calling waker gives up its count.
-        unsafe { Arc::from_raw(hook.cast::<Self>()).0() }
     }
 }
 

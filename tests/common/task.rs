@@ -8,7 +8,7 @@
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Context, Poll, RawWaker, RawWakerVTable, Wake, Waker};
 use std::time::Duration;
 
 use futures::FutureExt;
@@ -30,6 +30,39 @@ pub fn panicking_waker() -> Waker {
     }
 
     Arc::new(Panics).into()
+}
+
+/// What a waker runs whenever it is cloned, woken or dropped.
+pub struct Hook(Box<dyn Fn() + Send + Sync>);
+
+impl Hook {
+    const VTABLE: &RawWakerVTable =
+        &RawWakerVTable::new(Self::clone, Self::release, Self::run, Self::release);
+
+    pub fn waker(action: impl Fn() + Send + Sync + 'static) -> Waker {
+        let hook = Arc::into_raw(Arc::new(Self(Box::new(action))));
+        // SAFETY: each waker owns one count of the `Arc`, and a `Hook` is `Send` and `Sync`.
+        unsafe { Waker::new(hook.cast(), Self::VTABLE) }
+    }
+
+    unsafe fn run(hook: *const ()) {
+        // SAFETY: the calling waker's count keeps the hook alive.
+        unsafe { (*hook.cast::<Self>()).0() }
+    }
+
+    unsafe fn clone(hook: *const ()) -> RawWaker {
+        // SAFETY: as in `run`. The new count is the new waker's.
+        unsafe {
+            Self::run(hook);
+            Arc::increment_strong_count(hook.cast::<Self>());
+        }
+        RawWaker::new(hook, Self::VTABLE)
+    }
+
+    unsafe fn release(hook: *const ()) {
+        // SAFETY: the calling waker gives up its count.
+        unsafe { Arc::from_raw(hook.cast::<Self>()).0() }
+    }
 }
 
 /// A waker that records whether it has been woken since the last poll.

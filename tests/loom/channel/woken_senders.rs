@@ -114,30 +114,44 @@ fn an_eviction_that_gives_up_wakes_the_granted_sender_that_it_barred() {
     });
 }
 
-/// The second sender can be woken for the slot that the grant has just reserved, and the first for the other.
+/// The second sender is woken for the slot that the grant has just reserved. The first may be woken for the other.
+/// Under loom any native sender would earn a grant by that loss, so the second is of a kind that never does.
+#[cfg(feature = "compat")]
 #[test]
 fn a_sender_that_uses_its_grant_leaves_nobody_asleep_beside_a_free_slot() {
+    use std::sync::Mutex;
+
+    use crate::task::{Hook, WakeFlag};
+
     crate::explore(2, || {
         let (tx, rx) = segchan::bounded(2);
         (0..2).for_each(|_| tx.offer(0).unwrap());
         let mut starving = Task::waiting(tx.reserve());
-        let theirs = tx.clone();
-        let mut second = Task::waiting(async move { theirs.send(1).await.unwrap() });
+        let theirs = segchan::compat::async_channel::Sender::try_from(tx.clone()).unwrap();
+        let flag = Arc::new(WakeFlag::default());
+        let mut second = async move { theirs.send(1).await }.boxed();
+        assert!(flag.poll(second.as_mut()).is_pending());
         tx.offer(rx.poll().unwrap()).unwrap();
-        let receiver = thread::spawn(move || {
-            assert_eq!(rx.poll(), Ok(0));
-            let sent = sends_if_woken(&mut second);
-            // A switch here costs no preemption.
-            thread::yield_now();
-            assert_eq!(rx.poll(), Ok(0));
-            (sent, second, rx)
+
+        // The waker is cloned after the grant has been taken, and before the entry is linked again.
+        let state = Arc::new(Mutex::new((second, None)));
+        let waker = Hook::waker({
+            let (state, flag, rx) = (state.clone(), flag.clone(), Mutex::new(Some(rx.clone())));
+            move || {
+                let Some(rx) = rx.lock().unwrap().take() else {
+                    return;
+                };
+                let (second, receiver) = &mut *state.lock().unwrap();
+                assert_eq!(rx.poll(), Ok(0));
+                assert!(flag.is_woken() && flag.poll(second.as_mut()).is_pending());
+                *receiver = Some(thread::spawn(move || rx.poll()));
+            }
         });
-        let first_try = starving.poll();
-        let (sent, mut second, _rx) = receiver.join().unwrap();
-        let _permit = match first_try {
-            Poll::Ready(permit) => permit,
-            Poll::Pending => starving.finish(),
+        let Poll::Ready(Ok(_permit)) = starving.poll_with(&waker) else {
+            panic!("a slot was free");
         };
-        assert!(sent || sends_if_woken(&mut second));
+        let receiver = state.lock().unwrap().1.take().unwrap();
+        assert_eq!(receiver.join().unwrap(), Ok(0));
+        assert!(flag.is_woken());
     });
 }
