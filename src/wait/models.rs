@@ -65,7 +65,7 @@ fn linking_alone_or_under_the_lock_is_in_the_total_order() {
     handshake(|| Waiting::new(0), |it| it.link(0), |it| it.0.has_waiters());
     handshake(
         WaiterList::new,
-        |list| std::mem::forget(list.lock()),
+        |list| _ = list.lock(),
         WaiterList::has_waiters,
     );
 }
