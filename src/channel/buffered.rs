@@ -218,13 +218,6 @@ impl<T> Buffered<T> {
         closed
     }
 
-    pub(super) fn waiting_outside_queues(&self) -> (usize, usize) {
-        #[cfg(feature = "compat")]
-        return (self.hook.waiting_senders(), 0);
-        #[cfg(not(feature = "compat"))]
-        (0, 0)
-    }
-
     pub(super) fn disconnect_receivers(&self) {
         self.fifo.disconnect_receivers();
     }

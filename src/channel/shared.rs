@@ -400,12 +400,18 @@ impl<T> Channel<T> {
         forward!(self.progress())
     }
 
-    /// How many senders and how many receivers are waiting.
-    pub(crate) fn waiting(&self) -> (usize, usize) {
-        let (senders, receivers) = forward!(self.waiting_outside_queues());
+    /// How many senders and how many receivers are waiting. The counts are estimates unless the caller `may_wait`
+    /// for the queues' locks.
+    pub(crate) fn waiting(&self, may_wait: bool) -> (usize, usize) {
+        let (senders, receivers) = match &self.flavour {
+            #[cfg(feature = "compat")]
+            Flavour::Buffered(buffered) => (buffered.hook.waiting_senders(may_wait), 0),
+            Flavour::Rendezvous(rendezvous) => rendezvous.waiting_outside_queues(),
+            _ => (0, 0),
+        };
         (
-            senders + self.waiting_senders().len(),
-            receivers + self.waiting_receivers().len(),
+            senders + self.waiting_senders().len(may_wait),
+            receivers + self.waiting_receivers().len(may_wait),
         )
     }
 

@@ -90,7 +90,7 @@ macro_rules! status_methods {
 
             /// The length, and how many are waiting on each side.
             pub fn stats(&self) -> $crate::Stats {
-                let (waiting_senders, waiting_receivers) = self.channel.waiting();
+                let (waiting_senders, waiting_receivers) = self.channel.waiting(true);
                 $crate::Stats {
                     len: self.len(),
                     waiting_senders,

@@ -49,7 +49,7 @@ impl Snapshot {
             return None;
         }
         let totals = channel.totals();
-        let (waiting_senders, waiting_receivers) = channel.waiting();
+        let (waiting_senders, waiting_receivers) = channel.waiting(false);
         Some(Self {
             name: channel.name.as_ref().map(|name| name.text.clone()),
             capacity: channel.capacity(),

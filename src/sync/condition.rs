@@ -105,7 +105,7 @@ impl Default for Condition {
 impl Debug for Condition {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.debug_struct("Condition")
-            .field("waiters", &self.0.len())
+            .field("waiters", &self.0.len(true))
             .finish()
     }
 }

@@ -163,7 +163,7 @@ impl Default for WaitQueue {
 impl Debug for WaitQueue {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.debug_struct("WaitQueue")
-            .field("waiters", &self.0.len())
+            .field("waiters", &self.0.len(true))
             .finish()
     }
 }

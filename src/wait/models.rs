@@ -103,7 +103,7 @@ fn a_second_waiter_that_races_with_a_notifier_leaves_the_wake_up_to_the_first() 
         |waiting| waiting.0.notify(1),
         |Waiting(queue, entries), (), ()| {
             assert_eq!(entries[0].state(), State::Notified);
-            assert_eq!((entries[1].state(), queue.len()), (State::Linked, 1));
+            assert_eq!((entries[1].state(), queue.len(true)), (State::Linked, 1));
         },
     );
 }

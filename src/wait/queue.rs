@@ -66,8 +66,8 @@ impl WaitQueue {
         unlock(locked, &mut wakers);
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.list.len()
+    pub(crate) fn len(&self, may_wait: bool) -> usize {
+        self.list.len(may_wait)
     }
 
     #[cold]

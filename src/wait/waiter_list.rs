@@ -111,13 +111,18 @@ impl WaiterList {
         !self.word.load(SeqCst).is_null()
     }
 
-    /// How many are waiting. It never waits for the lock, so while that is held the answer may be out of date.
-    pub(super) fn len(&self) -> usize {
-        // Relaxed: the count is only reported.
-        match self.word.load(Relaxed) {
-            word if word.is_null() => 0,
-            word if single_waiter(word).is_some() => 1,
-            _ => self.len.load(Relaxed) as usize,
+    /// How many are waiting. While the lock is held, the count leaves pending wake-ups out, so a caller that
+    /// `may_wait` waits for its release.
+    pub(super) fn len(&self, may_wait: bool) -> usize {
+        let mut backoff = Backoff::default();
+        loop {
+            // Relaxed: the count is only reported.
+            match self.word.load(Relaxed) {
+                word if word.is_null() => return 0,
+                word if single_waiter(word).is_some() => return 1,
+                word if is_locked(word) && may_wait => backoff.wait_for_thread(),
+                _ => return self.len.load(Relaxed) as usize,
+            }
         }
     }
 

@@ -329,8 +329,4 @@ impl<T> Custom<T> {
     pub(super) fn totals(&self) -> Totals {
         self.inner.with(|inner| inner.totals())
     }
-
-    pub(super) fn waiting_outside_queues(&self) -> (usize, usize) {
-        (0, 0)
-    }
 }

@@ -43,8 +43,8 @@ impl State {
         self.queue.has_waiters()
     }
 
-    pub(super) fn waiting(&self) -> usize {
-        self.queue.len()
+    pub(super) fn waiting(&self, may_wait: bool) -> usize {
+        self.queue.len(may_wait)
     }
 }
 

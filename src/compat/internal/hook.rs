@@ -52,11 +52,11 @@ impl<T> Hook<T> {
     }
 
     /// How many drop-in senders are waiting.
-    pub(crate) fn waiting_senders(&self) -> usize {
+    pub(crate) fn waiting_senders(&self, may_wait: bool) -> usize {
         #[cfg(feature = "tokio")]
-        let fair = self.get().map_or(0, |state| state.fair.waiting());
+        let fair = self.get().map_or(0, |state| state.fair.waiting(may_wait));
         #[cfg(not(feature = "tokio"))]
-        let fair = 0;
+        let (fair, _) = (0, may_wait);
         fair + self.get().map_or(0, |state| state.pending.len())
     }
 

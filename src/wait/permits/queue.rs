@@ -78,8 +78,8 @@ impl PermitQueue {
 
     /// The number of waiters.
     #[cfg(all(feature = "compat", feature = "tokio"))]
-    pub(crate) fn len(&self) -> usize {
-        self.list.len()
+    pub(crate) fn len(&self, may_wait: bool) -> usize {
+        self.list.len(may_wait)
     }
 
     /// Whether newcomers must queue. It can be true for a moment longer than that holds, so a caller
