@@ -7,7 +7,8 @@ use std::pin::Pin;
 use std::task::Poll;
 
 use super::shared::{Delivery, Shared};
-use crate::error::{SendError, SendTimeoutError, TrySendError};
+use crate::channel::unless_full;
+use crate::error::{SendError, SendTimeoutError};
 use crate::tuning::{AdaptiveSpin, Starvation};
 use crate::wait::{Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
 
@@ -132,11 +133,7 @@ impl<T> Drop for SendOp<'_, T> {
 impl<'a, T> TrySend<'a, T> {
     #[inline]
     fn try_send(&mut self) -> Option<Sent<'a, T>> {
-        match self.shared.offer(&mut self.value, &mut self.has_grant) {
-            Ok(delivery) => Some(Ok(delivery)),
-            Err(TrySendError::Closed(())) => Some(Err(SendError(()))),
-            Err(TrySendError::Full(())) => None,
-        }
+        unless_full(self.shared.offer(&mut self.value, &mut self.has_grant))
     }
 }
 

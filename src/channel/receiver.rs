@@ -227,8 +227,9 @@ impl<T> Receiver<T> {
 
 status_methods!(Receiver);
 
+/// The result of a timed receive, where `None` means that the time ran out.
 #[inline]
-fn timed<T>(result: Option<Result<T, RecvError>>) -> Result<T, RecvTimeoutError> {
+pub(crate) fn timed<T>(result: Option<Result<T, RecvError>>) -> Result<T, RecvTimeoutError> {
     match result {
         Some(Ok(value)) => Ok(value),
         Some(Err(RecvError)) => Err(RecvTimeoutError::Closed),

@@ -176,11 +176,11 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
 
 /// The outcome of a send, unless it has to wait.
 #[inline]
-pub(super) fn unless_full(
-    result: Result<(), TrySendError<()>>,
-) -> Option<Result<(), SendError<()>>> {
+pub(crate) fn unless_full<R>(
+    result: Result<R, TrySendError<()>>,
+) -> Option<Result<R, SendError<()>>> {
     match result {
-        Ok(()) => Some(Ok(())),
+        Ok(sent) => Some(Ok(sent)),
         Err(TrySendError::Closed(())) => Some(Err(SendError(()))),
         Err(TrySendError::Full(())) => None,
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::shared::{Shared, Version};
+use crate::channel::timed;
 use crate::error::{RecvError, RecvTimeoutError, TryRecvError};
 use crate::select::{ExclusiveSource, SelectSource};
 use crate::sys;
@@ -180,10 +181,6 @@ fn until_ready<T>(shared: &Shared<T>, seen: Version) -> impl Operation<Output = 
 
 fn block_on<O: Operation>(operation: O) -> O::Output {
     wait::block_on(pin!(operation), Deadline::Never).expect("a wait with no deadline completes")
-}
-
-fn timed<T>(next: Option<Received<T>>) -> Result<Arc<T>, RecvTimeoutError> {
-    Ok(next.ok_or(RecvTimeoutError::Timeout)??)
 }
 
 impl<T> SelectSource for &mut Receiver<T> {
