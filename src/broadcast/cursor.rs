@@ -120,14 +120,23 @@ impl<T: Clone> Cursor<T> {
     }
 
     /// Receives from a cursor that has been found ready.
-    #[inline]
+    #[inline(always)]
     pub(super) fn receive(&mut self, shared: &Shared<T>) -> Result<T, RecvError> {
         self.next(shared).expect("a ready cursor stays ready")
     }
 
     /// Receives, unless that would have to wait.
-    #[inline]
+    #[inline(always)]
     pub(super) fn next(&mut self, shared: &Shared<T>) -> Option<Result<T, RecvError>> {
+        if self.position < self.known_tail && self.segment.is_some() && self.undelivered.is_none() {
+            return Some(Ok(self.read_lossless(shared)));
+        }
+        self.find_next(shared)
+    }
+
+    /// Everything but the commonest case, which is a `Wait` subscriber in a known segment and before the known tail.
+    #[inline(never)]
+    fn find_next(&mut self, shared: &Shared<T>) -> Option<Result<T, RecvError>> {
         if let Some(message) = self.undelivered.take() {
             return Some(Ok(*message));
         }
@@ -148,7 +157,7 @@ impl<T: Clone> Cursor<T> {
     }
 
     /// The position is before the tail.
-    #[inline]
+    #[inline(always)]
     fn read_lossless(&mut self, shared: &Shared<T>) -> T {
         let position = self.position;
         let segment = (self.segment).get_or_insert_with(|| find_segment(shared, position));

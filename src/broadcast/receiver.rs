@@ -109,7 +109,11 @@ impl<T: Clone> Receiver<T> {
     #[inline]
     pub fn recv(&mut self) -> impl Future<Output = Result<T, RecvError>> {
         let Self { shared, cursor } = self;
-        wait::suspend(until_ready(shared, cursor), |_, ()| cursor.receive(shared))
+        wait::suspend(
+            until_ready(shared, cursor),
+            #[inline(always)]
+            |_, ()| cursor.receive(shared),
+        )
     }
 
     /// Like [`recv`](Self::recv), for at most `limit`.

@@ -7,7 +7,7 @@ use std::pin::Pin;
 use std::task::Poll;
 
 use super::shared::{Delivery, Shared};
-use crate::channel::unless_full;
+use crate::channel::{unless_full, unsent};
 use crate::error::{SendError, SendTimeoutError};
 use crate::tuning::{AdaptiveSpin, Starvation};
 use crate::wait::{Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, Waiter};
@@ -69,8 +69,7 @@ impl<'a, T> SendOp<'a, T> {
 
     fn unsent(self: Pin<&mut Self>) -> T {
         // SAFETY: the waiter is not moved.
-        let value = unsafe { self.get_unchecked_mut() }.send.value.take();
-        value.expect("a send that failed still has its value")
+        unsent(&mut unsafe { self.get_unchecked_mut() }.send.value)
     }
 
     /// Everything after a failed first try.

@@ -42,6 +42,7 @@ pub(crate) use rendezvous::Rendezvous;
 use reserve_op::ReserveOp;
 pub(crate) use send_op::SendOp;
 pub(crate) use send_state::{SendState, unless_full};
+pub(crate) use sender::unsent;
 pub use sender::{Sender, WeakSender};
 pub(crate) use shared::{Channel, Reservation, Shared};
 use shared::{Queues, Totals};

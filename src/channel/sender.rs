@@ -266,7 +266,8 @@ impl<T> Sender<T> {
 
 status_methods!(Sender);
 
-fn unsent<T>(slot: &mut Option<T>) -> T {
+/// The value of a send that was refused.
+pub(crate) fn unsent<T>(slot: &mut Option<T>) -> T {
     slot.take().expect("a send that failed still has its value")
 }
 

@@ -152,6 +152,8 @@ pub(super) struct SelectOp<A: Arms> {
     is_registered: bool,
     /// The caller has just tried every arm.
     has_tried: bool,
+    /// Only an arm that has been overtaken can hold a grant.
+    was_overtaken: Cell<bool>,
     alarm: Alarm,
     _pinned: PhantomPinned,
 }
@@ -172,6 +174,7 @@ impl<A: Arms> SelectOp<A> {
             registrations: SmallVec::new(),
             is_registered: false,
             has_tried: false,
+            was_overtaken: Cell::new(false),
             alarm: Alarm::default(),
             _pinned: PhantomPinned,
         }
@@ -229,6 +232,7 @@ impl<A: Arms> SelectOp<A> {
         }
         let committed = arm.attempt(may_block);
         if registration.take_state() == State::Notified && !committed {
+            self.was_overtaken.set(true);
             arm.overtaken();
         }
         committed
@@ -327,7 +331,9 @@ impl<A: Arms> SelectOp<A> {
         for (registration, arm) in self.registrations.iter().zip(self.arms.entries()) {
             // SAFETY: the arms are alive.
             unsafe { registration.forward_wakeup() };
-            arm.release_grant();
+            if self.was_overtaken.get() {
+                arm.release_grant();
+            }
         }
     }
 

@@ -108,6 +108,13 @@ impl Backoff {
         }
     }
 
+    /// A back-off that begins with a pause of about one critical section on data that is in another core's cache.
+    pub(crate) fn medium() -> Self {
+        Self {
+            step: if sys::MODEL { 0 } else { LOCK_DOUBLINGS / 2 },
+        }
+    }
+
     /// Waits for another thread to finish a short step, such as a critical section: pauses, then yields,
     /// then sleeps, so that a thread of lower priority gets to run.
     pub(crate) fn wait_for_thread(&mut self) {

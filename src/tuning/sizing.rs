@@ -17,7 +17,7 @@ pub(crate) const MAX_CLAIM: usize = if sys::MODEL { 16 } else { 1024 };
 
 /// The messages in a sorted run of a channel with priorities or due times. They are sorted under its lock, and in
 /// the processor's first cache.
-pub(crate) const RUN_LEN: usize = 256;
+pub(crate) const RUN_LEN: usize = 1024;
 
 /// The first segment fits in this, so that a new channel is small and quick to make.
 const FIRST_BYTES: usize = 128;

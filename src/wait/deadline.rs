@@ -18,6 +18,7 @@ pub(crate) enum Deadline {
 
 impl Deadline {
     /// Fixes a relative limit to the present. Afterwards, `After` only ever holds zero.
+    #[inline]
     pub(crate) fn start(self) -> Self {
         match self {
             Self::After(limit) if limit >= FOR_EVER => Self::Never,
@@ -29,6 +30,7 @@ impl Deadline {
     }
 
     /// The time left of a limit that has been started, or `None` if it never runs out.
+    #[inline]
     pub(crate) fn remaining(self) -> Option<Duration> {
         match self {
             Self::Never => None,
@@ -38,6 +40,7 @@ impl Deadline {
     }
 
     /// Whether a limit that has been started has run out.
+    #[inline]
     pub(crate) fn has_passed(self) -> bool {
         self.remaining() == Some(Duration::ZERO)
     }

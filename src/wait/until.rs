@@ -29,10 +29,12 @@ impl<R, F: FnMut() -> Option<R>> Condition for F {
 }
 
 /// Waits in a queue until a condition holds.
+// The waiter comes first for the reason given at `channel::SendOp`.
+#[repr(C)]
 pub(crate) struct Until<'a, F> {
-    op: Check<'a, F>,
     /// Pinned with the whole. The condition is not.
     waiter: Waiter,
+    op: Check<'a, F>,
 }
 
 struct Check<'a, F> {
@@ -61,6 +63,15 @@ impl<'a, F> Until<'a, F> {
     }
 }
 
+impl<F: Condition> Until<'_, F> {
+    /// Everything after a failed first try.
+    #[inline(never)]
+    fn wait(&mut self, cx: WaitContext<'_>) -> Poll<F::Output> {
+        // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
+        unsafe { self.waiter.wait(self.op.queue, &mut self.op, cx) }
+    }
+}
+
 impl<F: Condition> TryOp for Check<'_, F> {
     type Output = F::Output;
 
@@ -85,16 +96,16 @@ impl<F: Condition> TryOp for Check<'_, F> {
 impl<F: Condition> Operation for Until<'_, F> {
     type Output = F::Output;
 
+    #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<F::Output> {
         // SAFETY: the waiter is not moved.
-        let Self { op, waiter } = unsafe { self.get_unchecked_mut() };
-        if !waiter.is_waiting() {
-            if let Some(output) = op.condition.check() {
+        let this = unsafe { self.get_unchecked_mut() };
+        if !this.waiter.is_waiting() {
+            if let Some(output) = this.op.condition.check() {
                 return Poll::Ready(output);
             }
         }
-        // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-        unsafe { waiter.wait(op.queue, op, cx) }
+        this.wait(cx)
     }
 
     fn give_up(self: Pin<&mut Self>) -> Option<F::Output> {

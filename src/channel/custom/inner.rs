@@ -23,8 +23,6 @@ pub(super) struct Inner<T> {
     weight: u128,
     pub(super) received: u64,
     discarded: u64,
-    /// The room for a sender without a grant and for one with, when wakes were last taken.
-    known_room: [Room; 2],
     receivers_to_wake: usize,
     pub(super) messages: Messages<T>,
 }
@@ -36,6 +34,29 @@ struct Room {
     weight: u64,
 }
 
+/// The room for a sender with a grant, and for one without.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Rooms {
+    total: Room,
+    ungranted: Room,
+}
+
+impl Rooms {
+    /// The room that has become free since `before`, if any.
+    pub(super) fn since(self, before: Self) -> Option<NewRoom> {
+        let growth = |part: fn(Room) -> u64| {
+            let grown = |now, then| part(now).saturating_sub(part(then));
+            grown(self.total, before.total).max(grown(self.ungranted, before.ungranted))
+        };
+        let added = Room {
+            slots: growth(|room| room.slots as u64) as usize,
+            weight: growth(|room| room.weight),
+        };
+        let total = self.total;
+        (added != Room::default()).then_some(NewRoom { added, total })
+    }
+}
+
 /// Room that has become free, and that no sender has been woken for.
 #[derive(Clone, Copy)]
 pub(super) struct NewRoom {
@@ -44,11 +65,6 @@ pub(super) struct NewRoom {
 }
 
 impl NewRoom {
-    #[inline]
-    pub(super) fn is_empty(self) -> bool {
-        self.added == Room::default()
-    }
-
     pub(super) fn slots(self) -> usize {
         self.added.slots
     }
@@ -59,12 +75,6 @@ impl NewRoom {
         (count < self.total.slots && weight < self.total.weight)
             && (count < self.added.slots || weight < self.added.weight)
     }
-}
-
-/// Whom the changes of one critical section concern.
-pub(super) struct Wakes {
-    pub(super) senders: NewRoom,
-    pub(super) receivers: usize,
 }
 
 /// What a caller can learn without the lock.
@@ -114,7 +124,7 @@ impl<T> Inner<T> {
         weight_limit: Option<u64>,
         messages: Messages<T>,
     ) -> Self {
-        let mut inner = Self {
+        Self {
             closed: false,
             disconnected: false,
             len: 0,
@@ -125,12 +135,9 @@ impl<T> Inner<T> {
             weight: 0,
             received: 0,
             discarded: 0,
-            known_room: Default::default(),
             receivers_to_wake: 0,
             messages,
-        };
-        inner.take_wakes();
-        inner
+        }
     }
 
     /// The room beside `len` messages of this `weight`, the permits, and `grants` that are other senders'.
@@ -149,10 +156,22 @@ impl<T> Inner<T> {
         Room { slots, weight }
     }
 
-    /// It is as of the last [`take_wakes`](Self::take_wakes), with which every change ends.
+    #[inline(never)]
+    pub(super) fn rooms(&self) -> Rooms {
+        Rooms {
+            total: self.room_beside(self.len, self.weight, 0),
+            ungranted: self.room_beside(self.len, self.weight, self.grants),
+        }
+    }
+
     #[inline]
     pub(super) fn has_room(&self, priority: Priority) -> bool {
-        self.known_room[usize::from(priority == Priority::Granted)].slots != 0
+        let grants = match priority {
+            Priority::Granted => 0,
+            _ => self.grants,
+        };
+        (self.capacity).is_none_or(|capacity| self.len + self.permits + grants < capacity)
+            && (self.weight_limit).is_none_or(|limit| grants == 0 && self.weight < limit.into())
     }
 
     #[inline]
@@ -165,29 +184,10 @@ impl<T> Inner<T> {
         )
     }
 
-    /// Whom the changes since the last call concern.
+    /// How many receivers the messages that have arrived since the last call concern.
     #[inline]
-    pub(super) fn take_wakes(&mut self) -> Wakes {
-        let total = self.room_beside(self.len, self.weight, 0);
-        let ungranted = match self.grants {
-            0 => total,
-            grants => self.room_beside(self.len, self.weight, grants),
-        };
-        let [old_ungranted, old_total] = mem::replace(&mut self.known_room, [ungranted, total]);
-        let added = Room {
-            slots: (total.slots.saturating_sub(old_total.slots))
-                .max(ungranted.slots.saturating_sub(old_ungranted.slots)),
-            weight: (total.weight.saturating_sub(old_total.weight))
-                .max(ungranted.weight.saturating_sub(old_ungranted.weight)),
-        };
-        let receivers = mem::take(&mut self.receivers_to_wake);
-        Wakes {
-            senders: NewRoom { added, total },
-            receivers: match self.status().is_finished() {
-                true => usize::MAX,
-                false => receivers,
-            },
-        }
+    pub(super) fn take_receivers_to_wake(&mut self) -> usize {
+        mem::take(&mut self.receivers_to_wake)
     }
 
     /// Whether a sender may add one message or permit. If so, its grant is used up.
@@ -242,13 +242,13 @@ impl<T> Inner<T> {
         let mut evicted = None;
         match self.admit(Priority::Normal) {
             Err(TrySendError::Full(())) => {
-                let victim = self.messages.next_victim().ok_or(TrySendError::Full(()))?;
-                let weight = self.weight - u128::from(victim.weight);
+                let (rank, weight) = self.messages.next_victim().ok_or(TrySendError::Full(()))?;
+                let weight = self.weight - u128::from(weight);
                 if self.room_beside(self.len - 1, weight, 0) == Room::default() {
                     return Err(TrySendError::Full(()));
                 }
                 self.discarded += 1;
-                if tags.rank < victim.rank {
+                if tags.rank < rank {
                     return Ok(slot.take());
                 }
                 evicted = self.messages.evict();

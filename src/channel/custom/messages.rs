@@ -89,8 +89,8 @@ impl<T> Messages<T> {
     }
 
     /// The rank and weight of the message that [`evict`](Self::evict) would remove: the oldest of the lowest rank.
-    pub(super) fn next_victim(&mut self) -> Option<Tags> {
-        let (rank, weight) = match self {
+    pub(super) fn next_victim(&mut self) -> Option<(i64, u64)> {
+        Some(match self {
             Self::InOrderSent(queue) => (0, queue.front()?.weight),
             Self::Sorted(sorted) => {
                 let key = sorted.next_victim()?;
@@ -98,19 +98,14 @@ impl<T> Messages<T> {
                     Some(message) => message,
                     None => &sorted.delayed.tree()[&by_due(key)].1,
                 };
-                (!key.not_rank, message.weight)
+                (i64::MAX.wrapping_sub_unsigned(key.depth), message.weight)
             }
-        };
-        Some(Tags {
-            weight,
-            rank,
-            due: None,
         })
     }
 
     pub(super) fn evict(&mut self) -> Option<T> {
         let message = match self {
-            Self::InOrderSent(queue) => queue.pop_front(),
+            Self::InOrderSent(queue) => pop_and_shrink(queue),
             Self::Sorted(sorted) => sorted.evict(),
         };
         message.map(|message| message.value)
@@ -119,34 +114,34 @@ impl<T> Messages<T> {
 
 /// The key of a delayed message, whose rank does not count yet.
 fn by_due(key: Key) -> Key {
-    Key { not_rank: 0, ..key }
+    Key { depth: 0, ..key }
 }
 
 /// The key of a message among the victims.
-fn by_eviction(key: Key) -> (i64, u64) {
-    (!key.not_rank, key.number)
+fn by_eviction(key: Key) -> (u64, u64) {
+    (!key.depth, key.number)
 }
 
 pub(super) struct Sorted<T> {
     /// By rank, then by due time, then in the order sent.
     ready: SortedQueue<Message<T>>,
-    /// Messages that were not due when they were sent, each with the `not_rank` of its key.
-    delayed: SortedQueue<(i64, Message<T>)>,
+    /// Messages that were not due when they were sent, each with the `depth` of its key.
+    delayed: SortedQueue<(u64, Message<T>)>,
     /// Every message's due time, in the order of eviction. It is built for the first eviction and kept until the
     /// channel is empty, so a channel that never evicts does not pay for it.
-    victims: Option<BTreeMap<(i64, u64), i64>>,
+    victims: Option<BTreeMap<(u64, u64), u64>>,
     sent: u64,
     clock: Clock,
     is_ranked: bool,
 }
 
 impl<T> Sorted<T> {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, message: Message<T>, tags: Tags) -> Arrival {
         self.sent += 1;
         let key = Key {
-            not_rank: !tags.rank,
-            due: (tags.due).map_or(i64::MIN + self.sent as i64, |due| self.clock.nanos(due)),
+            depth: i64::MAX.abs_diff(tags.rank),
+            due: (tags.due).map_or(0, |due| self.clock.nanos(due)),
             number: self.sent,
         };
         if let Some(victims) = &mut self.victims {
@@ -157,7 +152,7 @@ impl<T> Sorted<T> {
             return Arrival::Ready;
         }
         let is_first = self.delayed.first().is_none_or(|first| key.due < first.due);
-        self.delayed.push(by_due(key), (key.not_rank, message));
+        self.delayed.push(by_due(key), (key.depth, message));
         match is_first {
             true => Arrival::FirstDelayed,
             false => Arrival::Delayed,
@@ -178,8 +173,8 @@ impl<T> Sorted<T> {
     #[inline]
     fn promote(&mut self) {
         while (self.delayed.first()).is_some_and(|first| self.clock.has_reached(first.due)) {
-            let (key, (not_rank, message)) = self.delayed.pop().expect("it has a first");
-            self.ready.push(Key { not_rank, ..key }, message);
+            let (key, (depth, message)) = self.delayed.pop().expect("it has a first");
+            self.ready.push(Key { depth, ..key }, message);
             if !self.is_ranked {
                 return;
             }
@@ -190,13 +185,13 @@ impl<T> Sorted<T> {
         self.ready.first().or(self.delayed.first())?;
         let victims = self.victims.get_or_insert_with(|| {
             let delayed =
-                (self.delayed.tree().iter()).map(|(&key, &(not_rank, _))| Key { not_rank, ..key });
+                (self.delayed.tree().iter()).map(|(&key, &(depth, _))| Key { depth, ..key });
             let keys = self.ready.tree().keys().copied().chain(delayed);
             keys.map(|key| (by_eviction(key), key.due)).collect()
         });
-        let (&(rank, number), &due) = victims.first_key_value()?;
+        let (&(height, number), &due) = victims.first_key_value()?;
         Some(Key {
-            not_rank: !rank,
+            depth: !height,
             due,
             number,
         })
@@ -217,38 +212,41 @@ impl<T> Sorted<T> {
     }
 }
 
-/// The real clock, in nanoseconds since the channel was made. Instants more than 292 years away count as that far.
+/// The real clock, in nanoseconds. Instants more than 292 years from the channel's creation count as that far.
 struct Clock {
-    /// `None` on a channel without due times, where every message is due before 0.
+    /// When the channel was made, or `None` if it has no due times. Then every message is due at 0.
     origin: Option<Instant>,
-    last_reading: i64,
+    last_reading: u64,
 }
 
 impl Clock {
+    /// The reading at `origin`.
+    const ORIGIN: u64 = u64::MAX / 2;
+
     fn new(has_due_times: bool) -> Self {
         Self {
             origin: has_due_times.then(sys::now),
-            last_reading: 0,
+            last_reading: Self::ORIGIN,
         }
     }
 
-    fn nanos(&self, instant: Instant) -> i64 {
-        let nanos = |time: Duration| i64::try_from(time.as_nanos()).unwrap_or(i64::MAX);
+    fn nanos(&self, instant: Instant) -> u64 {
+        let nanos = |time: Duration| time.as_nanos().min(Self::ORIGIN.into()) as u64;
         match self.origin {
-            Some(origin) if instant >= origin => nanos(instant - origin),
-            Some(origin) => -nanos(origin - instant),
+            Some(origin) if instant >= origin => Self::ORIGIN + nanos(instant - origin),
+            Some(origin) => Self::ORIGIN - nanos(origin - instant),
             None => 0,
         }
     }
 
     /// An instant that is not before `nanos`, and is later only if both have passed.
-    fn instant(&self, nanos: i64) -> Option<Instant> {
-        (self.origin?).checked_add(Duration::from_nanos(nanos.max(0) as u64))
+    fn instant(&self, nanos: u64) -> Option<Instant> {
+        (self.origin?).checked_add(Duration::from_nanos(nanos.saturating_sub(Self::ORIGIN)))
     }
 
     /// It reads the clock only if the last reading does not settle the question.
     #[inline]
-    fn has_reached(&mut self, due: i64) -> bool {
+    fn has_reached(&mut self, due: u64) -> bool {
         if due > self.last_reading {
             self.last_reading = self.nanos(sys::now());
         }

@@ -25,7 +25,7 @@ use std::time::Instant;
 
 use scopeguard::{ScopeGuard, defer, guard};
 
-use inner::{Inner, NewRoom, Status};
+use inner::{Inner, NewRoom, Rooms, Status};
 use messages::Tags;
 
 use super::{Queues, Reservation, Totals};
@@ -33,7 +33,7 @@ use crate::cache::Padded;
 use crate::error::{ResizeError, TryRecvError, TrySendError};
 use crate::queue::Priority;
 use crate::sys::atomic::AtomicU8;
-use crate::sys::atomic::Ordering::SeqCst;
+use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
 use crate::tuning::{Backoff, MAX_CLAIM};
 use crate::wait::Lock;
 
@@ -95,24 +95,51 @@ impl<T> Custom<T> {
     }
 
     /// Runs `section` under the lock, and then wakes those whom its changes concern.
-    #[inline]
+    #[inline(always)]
     fn update<R>(&self, section: impl FnOnce(&mut Inner<T>) -> R) -> R {
-        let (result, wakes) = self.inner.with_backoff(Backoff::long, |inner| {
-            let before = inner.status();
+        self.update_with_backoff(Backoff::long, section)
+    }
+
+    #[inline(always)]
+    fn update_with_backoff<R>(
+        &self,
+        backoff: impl FnOnce() -> Backoff,
+        section: impl FnOnce(&mut Inner<T>) -> R,
+    ) -> R {
+        let Queues { senders, receivers } = &self.queues;
+        let mut new_room = None;
+        let (result, receivers_to_wake) = self.inner.with_backoff(backoff, |inner| {
+            // Room is measured only while senders wait. To one that links during this section, all of it is new.
+            let before = match senders.has_waiters() {
+                true => inner.rooms(),
+                false => Rooms::default(),
+            };
             let result = section(inner);
-            let wakes = inner.take_wakes();
-            if inner.status() != before {
+            let status = inner.status();
+            // Relaxed: the status is written only under the lock.
+            if status.0 != self.status.load(Relaxed) {
                 // SeqCst: the notifier's half of the wake-up handshake with the load in `status`.
-                self.status.store(inner.status().0, SeqCst);
+                self.status.store(status.0, SeqCst);
             }
-            (result, wakes)
+            if senders.has_waiters() {
+                new_room = inner.rooms().since(before);
+            }
+            let arrived = inner.take_receivers_to_wake();
+            (
+                result,
+                if status.is_finished() {
+                    usize::MAX
+                } else {
+                    arrived
+                },
+            )
         });
-        defer! {
-            if !wakes.senders.is_empty() && self.queues.senders.has_waiters() {
-                self.wake_senders(wakes.senders);
-            }
-        }
-        self.queues.receivers.notify(wakes.receivers);
+        defer!(
+            new_room
+                .into_iter()
+                .for_each(|room| self.wake_senders(room))
+        );
+        receivers.notify(receivers_to_wake);
         result
     }
 
@@ -238,9 +265,10 @@ impl<T> Custom<T> {
         if !status.has_messages() {
             return Err(status.why_empty());
         }
-        self.update(|inner| {
+        // A receiver that backed off as long as the senders do would leave them to fill the channel and wait.
+        self.update_with_backoff(Backoff::medium, |inner| {
             *slot = inner.pop();
-            slot.as_ref().map(drop).ok_or(inner.status().why_empty())
+            (slot.as_ref().map(drop)).ok_or_else(|| inner.status().why_empty())
         })
     }
 

@@ -4,28 +4,26 @@ use std::cmp::Ordering;
 use std::collections::binary_heap::PeekMut;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 
+use crate::cache::prefetch_for_write;
 use crate::tuning::{RUN_LEN, shrunk_capacity};
 
 /// The smallest leaves first. No two are equal, since no two messages have one number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key {
-    /// The complement of the message's rank, so that the highest rank is the smallest.
-    pub(super) not_rank: i64,
-    /// On a channel without due times, something that grows with `number`, so that ranks seldom tie on it.
-    pub(super) due: i64,
+    /// The distance of the message's rank below the highest there can be.
+    pub(super) depth: u64,
+    /// A reading of the channel's clock, which is below `u64::MAX`.
+    pub(super) due: u64,
     pub(super) number: u64,
 }
 
 impl Key {
-    /// `self < other`. Its one branch is predictable, where a derived comparison's would not be in a heap.
+    /// `self < other`, as one subtraction with borrow. A derived comparison branches, unpredictably in a heap.
     #[inline(always)]
     fn is_before(&self, other: &Self) -> bool {
-        let high =
-            |key: &Self| i128::from(key.not_rank) << 64 | i128::from(key.due as u64 ^ 1 << 63);
-        match high(self) == high(other) {
-            true => self.number < other.number,
-            false => high(self) < high(other),
-        }
+        let borrow = u64::from(self.number < other.number);
+        let high = |depth, due| u128::from(depth) << 64 | u128::from(due);
+        high(self.depth, self.due) < high(other.depth, other.due + borrow)
     }
 }
 
@@ -44,7 +42,7 @@ impl<V> SortedQueue<V> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, key: Key, value: V) {
         match self {
             Self::Heap(heap) => heap.push(Entry { key, value }),
@@ -99,9 +97,12 @@ pub(super) struct SequenceHeap<V> {
     in_order: VecDeque<Entry<V>>,
     /// The other new entries, until there are [`RUN_LEN`] of them. They are then sorted into a run.
     recent: BinaryHeap<Entry<V>>,
-    /// No run is empty, and each is under the key of its front.
-    runs: BinaryHeap<Entry<VecDeque<Entry<V>>>>,
+    /// No run is empty, and each is under the key of its first to leave.
+    runs: BinaryHeap<Entry<Box<Run<V>>>>,
 }
+
+/// Entries in sorted order, with the first to leave at the end.
+struct Run<V>(Vec<Entry<V>>);
 
 #[derive(Clone, Copy)]
 enum Part {
@@ -111,7 +112,7 @@ enum Part {
 }
 
 impl<V> SequenceHeap<V> {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, entry: Entry<V>) {
         if (self.in_order.back()).is_none_or(|last| last.key.is_before(&entry.key)) {
             return self.in_order.push_back(entry);
@@ -126,8 +127,7 @@ impl<V> SequenceHeap<V> {
     fn sort_into_run(&mut self) {
         let mut run = std::mem::take(&mut self.recent).into_vec();
         run.sort_unstable();
-        run.reverse();
-        let (key, value) = (run[0].key, run.into());
+        let (key, value) = (run[run.len() - 1].key, Box::new(Run(run)));
         self.runs.push(Entry { key, value });
     }
 
@@ -155,8 +155,16 @@ impl<V> SequenceHeap<V> {
             Part::Recent => shrink(&mut self.recent).pop(),
             Part::Runs => {
                 let mut run = shrink(&mut self.runs).peek_mut()?;
-                let entry = pop_and_shrink(&mut run.value);
-                match run.value.front() {
+                let entries = &mut run.value.0;
+                if let Some(capacity) =
+                    shrunk_capacity::<Entry<V>>(entries.len(), entries.capacity())
+                {
+                    entries.shrink_to(capacity);
+                }
+                let entry = entries.pop();
+                // Too many runs are read in turn for the processor to foresee them.
+                prefetch_for_write(entries.as_ptr_range().end.wrapping_sub(3).cast());
+                match entries.last() {
                     Some(next) => run.key = next.key,
                     None => drop(PeekMut::pop(run)),
                 }
@@ -239,8 +247,8 @@ mod tests {
         let (mut queue, mut tree) = (SortedQueue::new(), BTreeMap::new());
         for number in 0..40 * RUN_LEN as u64 {
             let key = Key {
-                not_rank: rng.i64(-9..9),
-                due: rng.i64(..),
+                depth: rng.u64(..18),
+                due: rng.u64(..u64::MAX),
                 number,
             };
             queue.push(key, number);
@@ -258,13 +266,9 @@ mod tests {
 
     #[test]
     fn the_quick_comparison_agrees_with_the_order_of_keys() {
-        let edges = [i64::MIN, -1, 0, 1, i64::MAX];
-        let key = |(not_rank, due, number)| Key {
-            not_rank,
-            due,
-            number,
-        };
-        let keys = Vec::from_iter(iproduct!(edges, edges, [0, 1, u64::MAX]).map(key));
+        let (edges, dues) = ([0, 1, 1 << 63, u64::MAX], [0, 1, 1 << 63, u64::MAX - 1]);
+        let key = |(depth, due, number)| Key { depth, due, number };
+        let keys = Vec::from_iter(iproduct!(edges, dues, edges).map(key));
         for (&a, &b) in iproduct!(&keys, &keys) {
             assert_eq!(a.is_before(&b), a < b);
         }

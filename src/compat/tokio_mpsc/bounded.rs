@@ -9,6 +9,7 @@ use super::coop::{assert_may_block, budgeted};
 use super::error::{SendError, SendTimeoutError, TrySendError};
 use super::receiver::{Inbox, receiver};
 use super::sender::sender;
+use crate::channel::unsent;
 use crate::wait::{self, Deadline, Operation, WaitContext};
 
 /// tokio's limit, kept so that a program which works here also works there.
@@ -152,8 +153,4 @@ impl<T> Receiver<T> {
     pub fn max_capacity(&self) -> usize {
         self.0.native.capacity().unwrap_or(usize::MAX)
     }
-}
-
-fn unsent<T>(slot: &mut Option<T>) -> T {
-    slot.take().expect("a refused value is still in its slot")
 }

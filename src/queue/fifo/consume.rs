@@ -96,8 +96,8 @@ impl<T> Fifo<T> {
         match &self.tail {
             Tail::Cas(_) if self.advance_head(head, 1) => {}
             Tail::Cas(_) => return Started::Unfinished(Obstacle::Race),
-            // Relaxed: nobody waits for room in an unbounded queue, and the cell orders the value.
-            Tail::Faa(_) => match self.head.position.fetch_add(1, Relaxed) {
+            // SeqCst: the notifier's half of the wake-up handshake with the load in `progress`.
+            Tail::Faa(_) => match self.head.position.fetch_add(1, SeqCst) {
                 position if position == head => {}
                 position => return Started::Unfinished(Obstacle::ClaimedInRace(position)),
             },
@@ -318,8 +318,8 @@ impl<T> Fifo<T> {
             prepare(count);
             // A batch never adds: several could overshoot the tail by a whole batch each.
             if wanted == 1 && matches!(self.tail, Tail::Faa(_)) {
-                // Relaxed: as in `poll`.
-                return Ok((self.head.position.fetch_add(1, Relaxed), 1));
+                // SeqCst: as in `start_poll`.
+                return Ok((self.head.position.fetch_add(1, SeqCst), 1));
             } else if self.advance_head(head, count) {
                 return Ok((head, count));
             }

@@ -72,11 +72,11 @@ pub(crate) struct Fifo<T> {
     /// how long the queue may exceed its capacity, hence relaxed.
     end_at_shrink: AtomicU64,
     tail: Tail,
-    producers: Pace,
+    pub(crate) producers: Pace,
     /// Values that have been evicted or drained.
     discarded: std_atomic::AtomicU64,
     head: Padded<Head>,
-    consumers: Pace,
+    pub(crate) consumers: Pace,
     /// Positions behind the head that gave no receiver a value.
     unreceived: std_atomic::AtomicU64,
     _padding: Padding,
@@ -201,9 +201,11 @@ impl<T> Fifo<T> {
         usize::try_from(len.saturating_sub(self.skipped())).unwrap_or(usize::MAX)
     }
 
-    /// A count that grows as values are taken.
+    /// How many positions consumers have claimed.
+    #[inline]
     pub(crate) fn progress(&self) -> u64 {
-        self.head() - START
+        // SeqCst: pairs with every claim at the head, for a sender that waits until its value has moved up.
+        self.head.position.load(SeqCst) - START
     }
 
     /// Marks the queue as one that nobody will receive from. The caller then closes and drains it.
@@ -226,8 +228,7 @@ impl<T> Fifo<T> {
 
     #[inline]
     fn head(&self) -> u64 {
-        // Acquire: keeps a later read of the tail after this one. It pairs with the CAS in `advance_head`.
-        // Under fetch-and-add nothing pairs with it, but there a head beyond the tail is expected.
+        // Acquire: keeps a later read of the tail after this one. It pairs with the claims at the head.
         self.head.position.load(Acquire)
     }
 

@@ -7,12 +7,12 @@ use std::collections::VecDeque;
 use std::mem::MaybeUninit;
 
 use super::cas_tail::{CasTail, MAX_MESSAGES, Word};
-use super::{Fifo, Priority, Tail};
+use super::{Fifo, Priority, START, Tail};
 use crate::error::TrySendError;
 use crate::queue::segment::{CellRef, End};
 use crate::tuning::{Backoff, MAX_CLAIM};
 
-type Offered = Result<(), TrySendError<()>>;
+type Offered<R = ()> = Result<R, TrySendError<()>>;
 
 /// Room that a sender has found at a [`CasTail`]. It is the sender's only if a CAS from `word` succeeds.
 struct Room {
@@ -25,19 +25,24 @@ impl<T> Fifo<T> {
     /// Publishes the value in `slot`, or leaves it there.
     #[inline(always)]
     pub(crate) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
-        self.offer_with(slot, priority, false)
+        self.offer_with(slot, priority, false).map(drop)
     }
 
     /// As [`offer`](Self::offer), for a producer that is prepared to wait: see [`Pace`](super::Pace).
     #[inline(always)]
     pub(crate) fn offer_paced(&self, slot: &mut Option<T>) -> Offered {
-        self.offer_with(slot, Priority::Normal, true)
+        self.offer_with(slot, Priority::Normal, true).map(drop)
     }
 
     /// The fast path of every send. It covers an open queue with no permit out, no contention and no change of
-    /// segment.
+    /// segment. Returns the [`progress`](Self::progress) that taking this value will bring the queue to.
     #[inline(always)]
-    fn offer_with(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered {
+    pub(crate) fn offer_with(
+        &self,
+        slot: &mut Option<T>,
+        priority: Priority,
+        paced: bool,
+    ) -> Offered<u64> {
         assert!(slot.is_some(), "a send was polled after it had completed");
         let (cursor, index) = match &self.tail {
             Tail::Cas(tail) => {
@@ -74,14 +79,14 @@ impl<T> Fifo<T> {
         cursor.prefetch(index, u64::MAX);
         // SAFETY: the segment has the index, whose position has just been claimed.
         if unsafe { publish(cursor.cell(index, &self.segments), slot) } {
-            return Ok(());
+            return Ok(progress_after(cursor.first().wrapping_add(index)));
         }
         self.offer_after_race(slot, priority)
     }
 
     #[cold]
     #[inline(never)]
-    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered {
+    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered<u64> {
         if paced {
             self.pace_producer(1);
         }
@@ -89,7 +94,7 @@ impl<T> Fifo<T> {
             let (position, _) = self.claim_tail(1, priority)?;
             // SAFETY: the position has just been claimed.
             if unsafe { self.publish_at(position, slot) } {
-                return Ok(());
+                return Ok(progress_after(position));
             }
         }
     }
@@ -97,7 +102,7 @@ impl<T> Fifo<T> {
     /// Another producer has taken the position, or a consumer has broken the cell.
     #[cold]
     #[inline(never)]
-    fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
+    fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> Offered<u64> {
         Backoff::after_race();
         self.offer_slow(slot, priority, false)
     }
@@ -108,7 +113,12 @@ impl<T> Fifo<T> {
     /// The caller has claimed `position` at the tail, and has not visited it.
     #[cold]
     #[inline(never)]
-    unsafe fn finish_offer(&self, position: u64, contended: bool, slot: &mut Option<T>) -> Offered {
+    unsafe fn finish_offer(
+        &self,
+        position: u64,
+        contended: bool,
+        slot: &mut Option<T>,
+    ) -> Offered<u64> {
         self.producers.note_thread();
         // SAFETY: the caller's promise.
         if !unsafe { self.publish_at(position, slot) } {
@@ -117,7 +127,7 @@ impl<T> Fifo<T> {
         if contended {
             Backoff::after_race();
         }
-        Ok(())
+        Ok(progress_after(position))
     }
 
     /// Publishes values from the front of `values`, many on each claim. Returns how many, or why there were
@@ -344,6 +354,11 @@ impl<T> Fifo<T> {
         // SAFETY: the caller's promise, which makes it the cell's one producer.
         unsafe { publish(self.segments.cell(End::Tail, &mut cursor, position), slot) }
     }
+}
+
+#[inline(always)]
+fn progress_after(position: u64) -> u64 {
+    position.wrapping_sub(START - 1)
 }
 
 /// Moves the value in `slot` into `cell`, unless that has been broken. Returns whether it did.

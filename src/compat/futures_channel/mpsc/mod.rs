@@ -42,7 +42,7 @@ const MAX_BUFFER: usize = usize::MAX >> 2;
 pub fn channel<T>(buffer: usize) -> (Sender<T>, Receiver<T>) {
     assert!(buffer < MAX_BUFFER, "requested buffer size too large");
     let (tx, rx) = unbounded();
-    let window = Arc::new(Window::new(buffer));
+    let window = Arc::new(Window::new(buffer, rx.fifo()));
     (Sender::new(tx, window.clone()), Receiver::new(rx, window))
 }
 

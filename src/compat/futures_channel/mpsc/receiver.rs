@@ -1,4 +1,4 @@
-//! The receiving handles. The bounded one is the unbounded one, and advances a [`Window`].
+//! The receiving handles. The bounded one is the unbounded one, and wakes the senders in a [`Window`].
 
 use std::fmt::{self, Debug, Formatter};
 use std::marker::PhantomData;
@@ -7,10 +7,11 @@ use std::task::{Context, Poll, ready};
 
 use futures_core::{FusedFuture, FusedStream, Stream};
 
-use super::window::Window;
+use super::window::{Window, buffered};
 use super::{RecvError, TryRecvError};
 use crate::channel::BoxedRecv;
 use crate::compat::futures_channel::NotUnwindSafe;
+use crate::queue::Fifo;
 use crate::sys::Arc;
 use crate::wait::Kind;
 
@@ -70,6 +71,11 @@ impl<T> UnboundedReceiver<T> {
     /// Refuses further sends. What is queued can still be received.
     pub fn close(&mut self) {
         self.native.close();
+    }
+
+    #[inline]
+    pub(super) fn fifo(&self) -> &Fifo<T> {
+        &buffered(&self.native.channel).fifo
     }
 
     pub(super) fn address(&self) -> Option<usize> {
@@ -145,7 +151,9 @@ impl<T> Receiver<T> {
     /// Takes the oldest message if there is one.
     #[inline]
     pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
-        self.inner.try_recv().inspect(|_| self.window.advance())
+        let received = self.inner.try_recv();
+        self.window.wake_ready(self.inner.fifo());
+        received
     }
 
     /// Refuses further sends, and wakes the waiting senders. What is queued can still be received.
@@ -163,8 +171,9 @@ impl<T> Stream for Receiver<T> {
     #[inline]
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<T>> {
         let this = self.get_mut();
-        let received = ready!(Pin::new(&mut this.inner).poll_next(cx));
-        Poll::Ready(received.inspect(|_| this.window.advance()))
+        let polled = Pin::new(&mut this.inner).poll_next(cx);
+        this.window.wake_ready(this.inner.fifo());
+        polled
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -5,9 +5,11 @@ use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::task::{Context, Poll};
 
-use super::window::Window;
+use super::window::{SenderSlot, Window, buffered};
 use super::{Receiver, SendError, TrySendError, UnboundedReceiver};
+use crate::channel::unsent;
 use crate::compat::futures_channel::NotUnwindSafe;
+use crate::queue::Priority;
 use crate::sys::Arc;
 
 /// The sending end of an [`unbounded`](super::unbounded) channel. Clone it for more senders.
@@ -139,10 +141,7 @@ impl<T> TryFrom<UnboundedSender<T>> for crate::Sender<T> {
 pub struct Sender<T> {
     inner: UnboundedSender<T>,
     window: Arc<Window>,
-    /// The ticket of this sender's last message, or 0.
-    ticket: u64,
-    /// A value that the window's limit has reached. It spares reading the receiver's cache line.
-    known_limit: u64,
+    slot: SenderSlot,
 }
 
 impl<T> Sender<T> {
@@ -150,8 +149,7 @@ impl<T> Sender<T> {
         Self {
             inner,
             window,
-            ticket: 0,
-            known_limit: 0,
+            slot: SenderSlot::default(),
         }
     }
 
@@ -159,11 +157,22 @@ impl<T> Sender<T> {
     /// [is closed](Self::is_closed).
     #[inline]
     pub fn try_send(&mut self, msg: T) -> Result<(), TrySendError<T>> {
-        if !self.is_slot_free() {
+        let Some(native) = &self.inner.native else {
+            return Err(SendError::DISCONNECTED.with(msg));
+        };
+        let buffered = buffered(&native.channel);
+        if !self.slot.is_free(&self.window, &buffered.fifo) {
             return Err(SendError::FULL.with(msg));
         }
-        self.inner.unbounded_send(msg)?;
-        self.ticket = self.window.take_ticket();
+        let mut value = Some(msg);
+        match buffered
+            .fifo
+            .offer_with(&mut value, Priority::Normal, false)
+        {
+            Ok(ticket) => self.slot.ticket = ticket,
+            Err(_) => return Err(SendError::DISCONNECTED.with(unsent(&mut value))),
+        }
+        buffered.queues().receivers.notify(1);
         Ok(())
     }
 
@@ -178,21 +187,13 @@ impl<T> Sender<T> {
     /// Only the waker of the latest call is woken.
     #[inline]
     pub fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), SendError>> {
-        if self.is_closed() {
-            Poll::Ready(Err(SendError::DISCONNECTED))
-        } else if self.is_slot_free() {
-            Poll::Ready(Ok(()))
-        } else {
-            self.window.poll_ticket(self.ticket, cx.waker()).map(Ok)
+        match (self.inner.native.as_ref()).map(|native| buffered(&native.channel)) {
+            Some(buffered) if !buffered.is_closed() => self
+                .slot
+                .poll_free(&self.window, buffered, cx.waker())
+                .map(Ok),
+            _ => Poll::Ready(Err(SendError::DISCONNECTED)),
         }
-    }
-
-    #[inline]
-    fn is_slot_free(&mut self) -> bool {
-        if self.known_limit < self.ticket {
-            self.known_limit = self.window.limit();
-        }
-        self.ticket <= self.known_limit
     }
 
     /// Whether the channel is closed, or this sender has disconnected.
@@ -209,7 +210,6 @@ impl<T> Sender<T> {
 
     /// Leaves the channel, as dropping this sender would.
     pub fn disconnect(&mut self) {
-        self.ticket = 0;
         self.inner.disconnect();
     }
 

@@ -1,7 +1,7 @@
 //! Flow control for a bounded channel, whose messages travel through an unbounded one.
 //!
-//! Each send takes the next *ticket*, counting from 1. The *limit* starts at the buffer's size, and
-//! each receive raises it by one. A sender is ready when the limit has reached its last ticket:
+//! A message's *ticket* is its place in the queue, counting from 1. The *limit* is the number of places that the
+//! receiver has passed, plus the buffer's size. A sender is ready when the limit has reached its last ticket:
 //!
 //! ```text
 //!   tickets:  1  2  3 | 4  5 | 6  7
@@ -9,109 +9,158 @@
 //!                           ^ limit = 3 received + a buffer of 2
 //! ```
 //!
-//! So senders become ready in the order in which they sent, one for each receive, as in the
-//! namesake. Only a sender that has to sleep takes the lock, and only the receive that wakes it.
+//! So senders become ready in the order in which they sent, one for each receive, as in the namesake. Both numbers
+//! come from the queue's own positions, so a message costs no more locked instructions than it does there. Only a
+//! sender that has to sleep takes the lock, and only the receive that wakes it.
 
 use std::collections::VecDeque;
 use std::mem;
 use std::task::{Poll, Waker};
 
-use crate::compat::futures_channel::lock;
-use crate::sys::Mutex;
+use crate::channel::{Buffered, Channel};
+use crate::queue::Fifo;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
+use crate::tuning::Spin;
+use crate::wait::Lock;
 
-/// The limit once the receiver has closed. It is beyond every ticket, and far from overflowing.
+/// The buffer once the receiver has closed. It is beyond every ticket, and far from overflowing.
 const UNLIMITED: u64 = 1 << 63;
 /// Stands for the first sleeper's ticket when nobody sleeps. It is beyond every limit.
 const NOBODY: u64 = u64::MAX;
 
-#[repr(C)]
+type Sleepers = VecDeque<(u64, Waker)>;
+
+#[inline]
+pub(super) fn buffered<T>(channel: &Channel<T>) -> &Buffered<T> {
+    (channel.buffered()).expect("this module's channels are plain and unbounded")
+}
+
+/// What one sender knows about its last message. Every method is given that sender's window and queue.
+#[derive(Default)]
+pub(super) struct SenderSlot {
+    /// Zero before the first message.
+    pub(super) ticket: u64,
+    /// A value that the limit has reached. It spares reading the receiver's cache line.
+    known_limit: u64,
+}
+
+impl SenderSlot {
+    #[inline]
+    pub(super) fn is_free<T>(&mut self, window: &Window, fifo: &Fifo<T>) -> bool {
+        if self.known_limit < self.ticket {
+            self.known_limit = window.limit(fifo);
+            if self.known_limit > self.ticket {
+                (fifo.producers).note_run(self.known_limit - self.ticket + 1, &fifo.consumers);
+            }
+        }
+        self.ticket <= self.known_limit
+    }
+
+    #[inline]
+    pub(super) fn poll_free<T>(
+        &mut self,
+        window: &Window,
+        channel: &Buffered<T>,
+        waker: &Waker,
+    ) -> Poll<()> {
+        match self.ticket <= self.known_limit {
+            true => Poll::Ready(()),
+            false => self.wait(window, channel, waker),
+        }
+    }
+
+    /// Paces and spins as a native sender does, and then sleeps.
+    #[inline(never)]
+    fn wait<T>(&mut self, window: &Window, channel: &Buffered<T>, waker: &Waker) -> Poll<()> {
+        let (fifo, record) = (&channel.fifo, Some(channel.queues().senders.spin()));
+        if fifo.producers.is_due() {
+            fifo.producers.pause();
+        }
+        let mut spin = Spin::task();
+        while !self.is_free(window, fifo) {
+            if !spin.has_time(record) {
+                return window.poll_ticket(self.ticket, fifo, waker);
+            }
+            spin.pause(1, || 0);
+        }
+        spin.succeeded(record);
+        Poll::Ready(())
+    }
+}
+
 pub(super) struct Window {
-    /// Written by the receiver alone.
-    limit: AtomicU64,
+    buffer: AtomicU64,
     /// The ticket at the front of `sleepers`. Written under their lock.
     first_sleeper: AtomicU64,
     /// In order of ticket. A dropped sender's entry stays until its message has room.
-    sleepers: Mutex<VecDeque<(u64, Waker)>>,
-    /// Puts `issued` 64 bytes after `limit` on 64-bit Linux, and so off the cache line that the receiver
-    /// writes. A whole [`Padding`](crate::cache::Padding) would take a lightly used channel past 2 KiB.
-    _padding: u64,
-    /// The last ticket taken.
-    issued: AtomicU64,
+    sleepers: Lock<Sleepers>,
 }
 
 impl Window {
-    pub(super) fn new(buffer: usize) -> Self {
+    pub(super) fn new<T>(buffer: usize, fifo: &Fifo<T>) -> Self {
+        fifo.producers.set_capacity(buffer);
+        fifo.consumers.set_capacity(buffer);
         Self {
-            limit: AtomicU64::new(buffer as u64),
+            buffer: AtomicU64::new(buffer as u64),
             first_sleeper: AtomicU64::new(NOBODY),
-            sleepers: Mutex::new(VecDeque::new()),
-            _padding: 0,
-            issued: AtomicU64::new(0),
+            sleepers: Lock::new(VecDeque::new()),
         }
     }
 
     #[inline]
-    pub(super) fn take_ticket(&self) -> u64 {
-        // Relaxed: a ticket only has to be unique. The channel orders the messages.
-        self.issued.fetch_add(1, Relaxed) + 1
-    }
-
-    #[inline]
-    pub(super) fn limit(&self) -> u64 {
-        // SeqCst: the second step of a sender's handshake with `advance`. It also acquires the
-        // close that comes before `lift`.
-        self.limit.load(SeqCst)
+    fn limit<T>(&self, fifo: &Fifo<T>) -> u64 {
+        // SeqCst, both: the second step of a sender's handshake with `wake_ready` and with `lift`. It also acquires
+        // the close that comes before `lift`.
+        fifo.progress() + self.buffer.load(SeqCst)
     }
 
     /// Arranges for `waker` to be woken when the limit reaches `ticket`, unless it has already.
-    pub(super) fn poll_ticket(&self, ticket: u64, waker: &Waker) -> Poll<()> {
-        // Declared before the guard, so that whichever waker is left over is dropped after it.
-        let mut waker = waker.clone();
-        let mut sleepers = lock(&self.sleepers);
-        let at = match sleepers.back() {
-            Some(&(last, _)) if last >= ticket => {
-                sleepers.partition_point(|&(other, _)| other < ticket)
-            }
-            _ => sleepers.len(),
-        };
-        if let Some((_, stored)) = sleepers.get_mut(at).filter(|(other, _)| *other == ticket) {
-            mem::swap(stored, &mut waker);
-        } else {
-            match at == sleepers.len() {
-                true => sleepers.push_back((ticket, waker)),
-                false => sleepers.insert(at, (ticket, waker)),
+    fn poll_ticket<T>(&self, ticket: u64, fifo: &Fifo<T>, waker: &Waker) -> Poll<()> {
+        // Whichever wakers are left over are dropped after the lock is released.
+        let (mut spare, mut _unused) = (Some(waker.clone()), None);
+        self.sleepers.with(|sleepers| {
+            let at = match sleepers.back() {
+                Some(&(last, _)) if last >= ticket => {
+                    sleepers.partition_point(|&(other, _)| other < ticket)
+                }
+                _ => sleepers.len(),
+            };
+            let waker = spare.take().expect("set above");
+            match sleepers.get_mut(at) {
+                None => sleepers.push_back((ticket, waker)),
+                Some((other, stored)) if *other == ticket => {
+                    spare = Some(mem::replace(stored, waker))
+                }
+                Some(_) => sleepers.insert(at, (ticket, waker)),
             }
             if at == 0 {
-                self.publish_first(&sleepers);
+                // SeqCst: the first step of a sender's handshake with `wake_ready` and with `lift`.
+                self.first_sleeper.store(ticket, SeqCst);
             }
-        }
-        if self.limit() < ticket {
-            return Poll::Pending;
-        }
-        let unused = sleepers.remove(at);
-        self.publish_first(&sleepers);
-        drop(sleepers);
-        drop(unused);
-        Poll::Ready(())
+            if self.limit(fifo) < ticket {
+                return Poll::Pending;
+            }
+            _unused = sleepers.remove(at);
+            self.note_removal(sleepers);
+            Poll::Ready(())
+        })
     }
 
-    /// A message has been received.
+    /// For the receiver, after every try. Even one that finds nothing may have passed a stalled sender's place.
     #[inline]
-    pub(super) fn advance(&self) {
-        // SeqCst, both: a sender stores `first_sleeper` and then loads `limit`. So either it sees
-        // this limit, or this sees its ticket or an earlier one.
-        let limit = self.limit.fetch_add(1, SeqCst) + 1;
-        if self.first_sleeper.load(SeqCst) <= limit {
-            self.wake_up_to(limit);
+    pub(super) fn wake_ready<T>(&self, fifo: &Fifo<T>) {
+        // SeqCst: a sender stores `first_sleeper` and then loads the limit. So either it sees the receiver's claim,
+        // or this sees its ticket or an earlier one.
+        if self.first_sleeper.load(SeqCst) != NOBODY {
+            self.wake_up_to(self.limit(fifo));
         }
     }
 
     /// The receiver has closed the channel. Every sender becomes ready, to find that out.
     pub(super) fn lift(&self) {
-        // SeqCst: as in `advance`.
-        self.limit.store(UNLIMITED, SeqCst);
+        // SeqCst: pairs with the load in `limit`.
+        self.buffer.store(UNLIMITED, SeqCst);
         self.wake_up_to(UNLIMITED);
     }
 
@@ -126,20 +175,21 @@ impl Window {
 
     #[inline]
     fn pop_up_to(&self, limit: u64) -> Option<Waker> {
-        // SeqCst: the second step of the receiver's handshake with `poll_ticket`.
+        // SeqCst: as in `wake_ready`.
         if self.first_sleeper.load(SeqCst) > limit {
             return None;
         }
-        let mut sleepers = lock(&self.sleepers);
-        sleepers.front().filter(|(ticket, _)| *ticket <= limit)?;
-        let (_, waker) = sleepers.pop_front()?;
-        self.publish_first(&sleepers);
-        Some(waker)
+        self.sleepers.with(|sleepers| {
+            sleepers.front().filter(|(ticket, _)| *ticket <= limit)?;
+            let (_, waker) = sleepers.pop_front()?;
+            self.note_removal(sleepers);
+            Some(waker)
+        })
     }
 
-    fn publish_first(&self, sleepers: &VecDeque<(u64, Waker)>) {
+    fn note_removal(&self, sleepers: &Sleepers) {
         let first = sleepers.front().map_or(NOBODY, |&(ticket, _)| ticket);
-        // SeqCst: the first step of a sender's handshake with `advance`.
-        self.first_sleeper.store(first, SeqCst);
+        // Relaxed: a removal only raises the value, so a load that misses it merely takes the lock for nothing.
+        self.first_sleeper.store(first, Relaxed);
     }
 }
