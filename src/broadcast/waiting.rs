@@ -74,3 +74,71 @@ impl<T, F: Fn() -> Option<()>> Condition for TryThread<'_, T, F> {
         self.shared.progress()
     }
 }
+
+#[cfg(all(test, segchan_loom))]
+mod models {
+    use std::task::Waker;
+
+    use super::*;
+    use crate::sys::atomic::Ordering::Relaxed;
+    use crate::sys::litmus::race;
+    use crate::wait::{Kind, Request, State, WaitEntry, WaitList};
+
+    fn link(shared: &Shared<()>, entry: &WaitEntry) {
+        // SAFETY: each entry is boxed and linked once, and the queue is not used once it is being dropped.
+        unsafe {
+            entry.prepare(Request::new(Kind::Consume), Some(Waker::noop().clone()));
+            shared.waiting_subscribers.threads.link(entry);
+        }
+    }
+
+    fn try_as_thread(shared: &Shared<()>) {
+        let is_ready = || None;
+        TryThread { shared, is_ready }.check();
+    }
+
+    #[test]
+    fn a_thread_that_waits_again_never_sleeps_while_the_wake_up_is_owed() {
+        race(
+            || {
+                let (shared, entries) = (
+                    Shared::new(1),
+                    Box::new([WaitEntry::new(), WaitEntry::new()]),
+                );
+                link(&shared, &entries[0]);
+                (shared, entries)
+            },
+            |(shared, _)| shared.waiting_subscribers.notify_all(),
+            |(shared, entries)| {
+                // SAFETY: this thread owns the entry, which is linked in this queue or released.
+                unsafe { shared.waiting_subscribers.threads.unlink(&entries[0]) };
+                link(shared, &entries[1]);
+                try_as_thread(shared);
+            },
+            |(shared, entries), (), ()| {
+                let is_owed = shared.waiting_subscribers.is_owed.load(SeqCst);
+                assert!(!(is_owed && entries[1].state() == State::Linked));
+            },
+        );
+    }
+
+    #[test]
+    fn the_thread_that_wakes_the_others_sees_every_send_that_relied_on_it() {
+        race(
+            || {
+                let shared = Shared::new(1);
+                shared.waiting_subscribers.is_owed.store(true, SeqCst);
+                (shared, AtomicBool::new(false))
+            },
+            |(shared, is_sent)| {
+                is_sent.store(true, Relaxed);
+                shared.waiting_subscribers.is_owed.swap(true, SeqCst)
+            },
+            |(shared, is_sent)| {
+                try_as_thread(shared);
+                is_sent.load(Relaxed)
+            },
+            |_, has_relied, has_seen| assert!(!has_relied || has_seen),
+        );
+    }
+}

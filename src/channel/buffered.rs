@@ -22,7 +22,7 @@ use crate::queue::{Fifo, PollMode, Priority, Started};
 
 #[repr(C)]
 pub(crate) struct Buffered<T> {
-    queues: Queues,
+    pub(crate) queues: Queues,
     /// Tells the drop-in modules' own waiting senders that room has been freed, or the channel closed.
     #[cfg(feature = "compat")]
     pub(crate) hook: crate::compat::Hook<T>,
@@ -40,11 +40,6 @@ impl<T> Buffered<T> {
         }
     }
 
-    #[inline]
-    pub(crate) fn queues(&self) -> &Queues {
-        &self.queues
-    }
-
     #[inline(always)]
     pub(crate) fn offer(
         &self,
@@ -58,7 +53,7 @@ impl<T> Buffered<T> {
 
     #[inline(always)]
     pub(crate) fn offer_paced(&self, slot: &mut Option<T>) -> Result<(), TrySendError<()>> {
-        self.fifo.offer_paced(slot)?;
+        self.fifo.offer_with(slot, Priority::Normal, true)?;
         self.queues.receivers.notify(1);
         Ok(())
     }
@@ -152,10 +147,11 @@ impl<T> Buffered<T> {
             }
             Started::Refused(error) => Err(error),
             Started::Unfinished(obstacle) => {
+                let mut freed = 0;
                 // SAFETY: the obstacle comes from `start_poll`.
-                let polled = unsafe { self.fifo.finish_poll(obstacle, slot, mode) };
-                self.notify_senders(polled.freed);
-                polled.result
+                let result = unsafe { self.fifo.finish_poll(obstacle, slot, mode, &mut freed) };
+                self.notify_senders(freed);
+                result
             }
         }
     }
@@ -216,30 +212,6 @@ impl<T> Buffered<T> {
         let closed = self.fifo.close();
         self.notify_senders(usize::MAX);
         closed
-    }
-
-    pub(super) fn disconnect_receivers(&self) {
-        self.fifo.disconnect_receivers();
-    }
-
-    pub(super) fn drain(&self) {
-        self.fifo.drain();
-    }
-
-    pub(crate) fn is_closed(&self) -> bool {
-        self.fifo.is_closed()
-    }
-
-    pub(super) fn is_finished(&self) -> bool {
-        self.fifo.is_finished()
-    }
-
-    pub(super) fn can_receive(&self) -> bool {
-        self.fifo.is_ready()
-    }
-
-    pub(super) fn progress(&self) -> u64 {
-        self.fifo.progress()
     }
 }
 

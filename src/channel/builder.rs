@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::custom::Functions;
-use super::{Channel, Receiver, Sender, Shared, handles};
+use super::shared::Flavour;
+use super::{Buffered, Channel, Custom, Receiver, Sender, Shared, handles};
+use crate::queue::Fifo;
 
 /// Makes a channel that is bounded by bytes, ordered by priority, delayed, preallocated or named.
 ///
@@ -175,15 +177,16 @@ impl<T> Builder<T> {
             (None, false, capacity) => Channel::new(capacity),
             (Some(option), true, _) => panic!("`preallocate` cannot be combined with `{option}`"),
             (None, true, None | Some(0)) => panic!("`preallocate` needs a `capacity` above 0"),
-            (None, true, Some(capacity)) => match Channel::preallocated(capacity) {
-                Ok(channel) => channel,
+            (None, true, Some(capacity)) => match Fifo::preallocated(capacity) {
+                Ok(fifo) => Channel::of(Flavour::Buffered(Buffered::new(fifo))),
                 Err(error) => panic!("cannot `preallocate` a `capacity` of {capacity}: {error}"),
             },
             (Some(option), false, Some(0)) => {
                 panic!("`{option}` cannot be combined with a `capacity` of 0, which queues nothing")
             }
             (Some(_), false, capacity) => {
-                Channel::custom(capacity, self.weight_limit, self.functions)
+                let custom = Custom::new(capacity, self.weight_limit, self.functions);
+                Channel::of(Flavour::Custom(custom))
             }
         };
         let register = self.name.map(|(name, register)| {

@@ -81,7 +81,7 @@ impl<T, C: Deref<Target = Channel<T>>> RecvOp<T, C> {
     #[inline(never)]
     fn wait(&mut self, cx: WaitContext<'_>) -> Poll<()> {
         // If a sender's waker panics, the value stays in the slot. The entry must not then wait for another.
-        let mut cancel_on_panic = scopeguard::guard(self, Self::cancel);
+        let mut cancel_on_panic = scopeguard::guard(self, Self::cancel_wait);
         let this = &mut **cancel_on_panic;
         let (channel, slot, kind) = (&*this.channel, &this.slot, this.kind);
         let mut op = TryRecv {

@@ -4,9 +4,11 @@ use std::ops::Deref;
 use std::pin::Pin;
 use std::task::{Poll, ready};
 
+use scopeguard::guard;
+
 use super::send_state::{TrySend, unless_full};
 use super::{Channel, Reservation, SendState};
-use crate::error::{SendError, TrySendError};
+use crate::error::SendError;
 use crate::queue::Priority;
 use crate::wait::{Kind, Operation, WaitContext, Waiter};
 
@@ -37,31 +39,6 @@ impl<T, C: Deref<Target = Channel<T>>> ReserveOp<T, C> {
             waiter: Waiter::default(),
         }
     }
-
-    fn cancel(&mut self) {
-        let channel = &*self.channel;
-        // The grant goes back even if a waker panics.
-        let _reset = scopeguard::guard(&mut self.state, |state| state.reset(channel));
-        if self.waiter.is_waiting() {
-            // SAFETY: the waiter waits only in `poll`, in this queue.
-            unsafe { self.waiter.cancel(channel.waiting_senders()) };
-        }
-    }
-
-    fn collect(&mut self) -> Result<Reservation, SendError<()>> {
-        self.reservation.take().ok_or(SendError(()))
-    }
-}
-
-fn try_reserve<T>(
-    channel: &Channel<T>,
-    reservation: &mut Option<Reservation>,
-    priority: Priority,
-) -> Result<(), TrySendError<()>> {
-    if reservation.is_none() {
-        *reservation = Some(channel.try_reserve(priority)?);
-    }
-    Ok(())
 }
 
 impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
@@ -71,30 +48,35 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
         // SAFETY: the waiter is not moved.
         let this = unsafe { self.get_unchecked_mut() };
         let channel = &*this.channel;
-        let mut try_send = |priority| try_reserve(channel, &mut this.reservation, priority);
+        let mut try_send = |priority| {
+            if this.reservation.is_none() {
+                this.reservation = Some(channel.try_reserve(priority)?);
+            }
+            Ok(())
+        };
         if this.waiter.is_waiting() || unless_full(try_send(Priority::Normal)).is_none() {
             let mut op = TrySend::new(channel, &mut this.state, this.kind, try_send);
             // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
             _ = ready!(unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) });
             this.state.reset(channel);
         }
-        Poll::Ready(this.collect())
-    }
-
-    fn give_up(self: Pin<&mut Self>) -> Option<Self::Output> {
-        // SAFETY: the waiter is not moved.
-        let this = unsafe { self.get_unchecked_mut() };
-        this.cancel();
-        let reserved = try_reserve(&this.channel, &mut this.reservation, Priority::Normal);
-        unless_full(reserved).map(|_| this.collect())
+        Poll::Ready(this.reservation.take().ok_or(SendError(())))
     }
 }
 
 impl<T, C: Deref<Target = Channel<T>>> Drop for ReserveOp<T, C> {
     fn drop(&mut self) {
-        self.cancel();
-        if let Some(unused) = self.reservation.take() {
-            self.channel.finish(unused, &mut None);
+        let channel = &*self.channel;
+        // The grant and the permit go back even if a waker panics.
+        let _permit = guard(self.reservation.take(), |unused| {
+            if let Some(unused) = unused {
+                channel.finish(unused, &mut None);
+            }
+        });
+        let _grant = guard(&mut self.state, |state| state.reset(channel));
+        if self.waiter.is_waiting() {
+            // SAFETY: the waiter waits only in `poll`, in this queue.
+            unsafe { self.waiter.cancel(channel.waiting_senders()) };
         }
     }
 }

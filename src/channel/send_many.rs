@@ -116,9 +116,4 @@ impl<T> Operation for SendMany<'_, '_, T> {
             *this.is_waiting = true;
         }
     }
-
-    fn give_up(mut self: Pin<&mut Self>) -> Option<Self::Output> {
-        self.as_mut().restore();
-        self.values.is_empty().then_some(Ok(()))
-    }
 }

@@ -13,7 +13,7 @@ use crate::wait::{Kind, Request, State, TryOp, WaitEntry};
 pub(crate) struct SendState {
     starvation: Starvation,
     /// The low bits of the channel's progress when the sender first linked its entry, or last lost.
-    progress: u16,
+    progress: u32,
     has_linked: bool,
     has_grant: bool,
     /// It never takes a grant, however often it loses.
@@ -43,7 +43,7 @@ impl SendState {
         let priority = self.priority();
         let granted_by = channel.buffered().filter(|_| self.has_grant);
         if let Some(buffered) = granted_by {
-            if buffered.fifo.room(priority) == 0 && !buffered.is_closed() {
+            if buffered.fifo.room(priority) == 0 && !buffered.fifo.is_closed() {
                 return Err(TrySendError::Full(()));
             }
             buffered.fifo.release_grant();
@@ -65,7 +65,7 @@ impl SendState {
     #[inline]
     pub(crate) fn request<T>(&mut self, channel: &Channel<T>, kind: Kind) -> Request {
         if !std::mem::replace(&mut self.has_linked, true) {
-            self.progress = channel.progress() as u16;
+            self.progress = channel.progress() as u32;
         }
         let kind = if self.starvation.needs_own_wake_up() {
             Kind::Consume
@@ -80,12 +80,12 @@ impl SendState {
 
     /// Counts a wake-up that found no room, which may earn the sender a grant.
     pub(crate) fn overtaken<T>(&mut self, channel: &Channel<T>) {
-        let progress = channel.progress() as u16;
+        let progress = channel.progress() as u32;
         let received = progress.wrapping_sub(std::mem::replace(&mut self.progress, progress));
         // A slot can be lost to a permit, which is no message. But at capacity 0 a grant is a permit, for
         // which a receiver must really have come.
         let has_slots = channel.rendezvous().is_none();
-        self.starvation.lose(received.max(has_slots.into()).into());
+        self.starvation.lose(received.max(has_slots.into()));
         #[cfg(feature = "compat")]
         if self.is_exempt {
             return;

@@ -9,7 +9,6 @@ use std::time::Instant;
 
 use scopeguard::defer;
 
-use super::custom::Functions;
 use super::{Buffered, Custom, Rendezvous};
 use crate::error::{ResizeError, TryRecvError, TrySendError};
 use crate::queue::{Fifo, PollMode, Priority};
@@ -38,17 +37,17 @@ pub(crate) struct Channel<T> {
     clippy::large_enum_variant,
     reason = "a box would cost every call a load"
 )]
-enum Flavour<T> {
+pub(super) enum Flavour<T> {
     Buffered(Buffered<T>),
     Rendezvous(Rendezvous<T>),
     Custom(Custom<T>),
 }
 
-/// Calls the method of the same name and meaning on any flavour.
+/// Calls the method of the same name and meaning on any flavour. With `in fifo`, the buffered one's is its queue's.
 macro_rules! forward {
-    ($channel:ident.$method:ident($($argument:expr),*)) => {
+    ($channel:ident.$method:ident($($argument:expr),*) $(in $field:ident)?) => {
         match &$channel.flavour {
-            Flavour::Buffered(flavour) => flavour.$method($($argument),*),
+            Flavour::Buffered(flavour) => flavour$(.$field)?.$method($($argument),*),
             Flavour::Rendezvous(flavour) => flavour.$method($($argument),*),
             Flavour::Custom(flavour) => flavour.$method($($argument),*),
         }
@@ -254,25 +253,8 @@ impl<T> Channel<T> {
         ))))
     }
 
-    pub(super) fn preallocated(capacity: usize) -> Result<Self, ResizeError> {
-        let fifo = Fifo::preallocated(capacity)?;
-        Ok(Self::of(Flavour::Buffered(Buffered::new(fifo))))
-    }
-
-    pub(super) fn custom(
-        capacity: Option<usize>,
-        weight_limit: Option<u64>,
-        functions: Functions<T>,
-    ) -> Self {
-        Self::of(Flavour::Custom(Custom::new(
-            capacity,
-            weight_limit,
-            functions,
-        )))
-    }
-
     #[inline(always)]
-    fn of(flavour: Flavour<T>) -> Self {
+    pub(super) fn of(flavour: Flavour<T>) -> Self {
         Self {
             senders: Handles::one(),
             receivers: Handles::one(),
@@ -323,10 +305,10 @@ impl<T> Channel<T> {
             return;
         }
         // The drain runs even if a waker panics, and after the wake-ups in case a destructor does.
-        defer!(forward!(self.drain()));
+        defer!(forward!(self.drain() in fifo));
         defer!(_ = self.close());
         // This comes first, so that whoever has seen the close gets a permit's value back.
-        forward!(self.disconnect_receivers());
+        forward!(self.disconnect_receivers() in fifo);
     }
 
     /// An operation that waits for the close.
@@ -335,11 +317,11 @@ impl<T> Channel<T> {
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        forward!(self.is_closed())
+        forward!(self.is_closed() in fifo)
     }
 
     pub(crate) fn is_finished(&self) -> bool {
-        forward!(self.is_finished())
+        forward!(self.is_finished() in fifo)
     }
 
     pub(crate) fn capacity(&self) -> Option<usize> {
@@ -385,7 +367,7 @@ impl<T> Channel<T> {
 
     /// Whether a poll would say anything but `Empty`.
     pub(crate) fn can_receive(&self) -> bool {
-        forward!(self.can_receive())
+        forward!(self.can_receive() in fifo)
     }
 
     /// The length of a waiter's spin between two tries.
@@ -397,7 +379,7 @@ impl<T> Channel<T> {
 
     /// A count that grows as receivers come for messages.
     pub(crate) fn progress(&self) -> u64 {
-        forward!(self.progress())
+        forward!(self.progress() in fifo)
     }
 
     /// How many senders and how many receivers are waiting. The counts are estimates unless the caller `may_wait`
@@ -418,13 +400,22 @@ impl<T> Channel<T> {
     /// Where senders wait for room. At capacity 0, only those that bring no value wait here.
     #[inline]
     pub(crate) fn waiting_senders(&self) -> &WaitQueue {
-        &forward!(self.queues()).senders
+        &self.queues().senders
     }
 
     /// Where receivers wait for a value. At capacity 0, only those that merely watch wait here.
     #[inline]
     pub(crate) fn waiting_receivers(&self) -> &WaitQueue {
-        &forward!(self.queues()).receivers
+        &self.queues().receivers
+    }
+
+    #[inline]
+    fn queues(&self) -> &Queues {
+        match &self.flavour {
+            Flavour::Buffered(Buffered { queues, .. })
+            | Flavour::Rendezvous(Rendezvous { queues, .. })
+            | Flavour::Custom(Custom { queues, .. }) => queues,
+        }
     }
 
     #[inline]

@@ -16,9 +16,9 @@ use crate::queue::Priority;
 use crate::sys;
 use crate::wait::{Kind, Request};
 
-/// Receives one value.
-pub(crate) struct RecvArm<'a, T> {
-    channel: Option<&'a Channel<T>>,
+/// Receives one value. A finished channel makes it win, or with `WHILE_OPEN` switches it off.
+pub(crate) struct RecvArm<'a, T, const WHILE_OPEN: bool = false> {
+    channel: Cell<Option<&'a Channel<T>>>,
     slot: Slot<T>,
 }
 
@@ -26,13 +26,21 @@ impl<'a, T> RecvArm<'a, T> {
     #[inline]
     pub(crate) fn new(receiver: Option<&'a Receiver<T>>) -> Self {
         Self {
-            channel: receiver.map(|receiver| &*receiver.channel),
+            channel: Cell::new(receiver.map(|receiver| &*receiver.channel)),
             slot: Slot::new(None),
         }
     }
 }
 
-impl<T> Outcome for RecvArm<'_, T> {
+impl<'a, T> RecvArm<'a, T, true> {
+    #[inline]
+    pub(super) fn while_open(receiver: &'a Receiver<T>) -> Self {
+        let RecvArm { channel, slot } = RecvArm::new(Some(receiver));
+        Self { channel, slot }
+    }
+}
+
+impl<T, const WHILE_OPEN: bool> Outcome for RecvArm<'_, T, WHILE_OPEN> {
     type Output = Result<T, RecvError>;
 
     #[inline]
@@ -42,21 +50,27 @@ impl<T> Outcome for RecvArm<'_, T> {
     }
 }
 
-impl<T> Arm for RecvArm<'_, T> {
+impl<T, const WHILE_OPEN: bool> Arm for RecvArm<'_, T, WHILE_OPEN> {
     #[inline]
     fn attempt(&self, may_block: bool) -> bool {
         // SAFETY: the arm is not registered.
-        (self.channel)
-            .is_some_and(|channel| unsafe { channel::try_recv(channel, &self.slot, may_block) })
+        let try_recv = |channel| unsafe { channel::try_recv(channel, &self.slot, may_block) };
+        let is_decided = self.channel.get().is_some_and(try_recv);
+        // SAFETY: as above.
+        if WHILE_OPEN && is_decided && unsafe { self.slot.with(|value| value.is_none()) } {
+            self.channel.set(None);
+            return false;
+        }
+        is_decided
     }
 
     fn would_block(&self) -> bool {
-        let rendezvous = self.channel.and_then(Channel::rendezvous);
+        let rendezvous = self.channel.get().and_then(Channel::rendezvous);
         rendezvous.is_some_and(|rendezvous| rendezvous.has_lazy_sender())
     }
 
     fn target(&self, is_thread: bool) -> Option<Target<'_>> {
-        let channel = self.channel?;
+        let channel = self.channel.get()?;
         let Some(rendezvous) = channel.rendezvous() else {
             return Some(Target::queue(
                 channel.waiting_receivers(),
@@ -73,73 +87,15 @@ impl<T> Arm for RecvArm<'_, T> {
     }
 
     fn is_ready(&self) -> bool {
-        self.channel.is_some_and(Channel::can_receive)
+        self.channel.get().is_some_and(Channel::can_receive)
     }
 
     fn deadline(&self) -> Option<Instant> {
-        self.channel?.next_due()
-    }
-}
-
-/// Receives one value, and switches itself off if it finds the channel finished.
-pub(super) struct RecvOpenArm<'a, T> {
-    arm: RecvArm<'a, T>,
-    is_off: Cell<bool>,
-}
-
-impl<'a, T> RecvOpenArm<'a, T> {
-    #[inline]
-    pub(super) fn new(receiver: &'a Receiver<T>) -> Self {
-        Self {
-            arm: RecvArm::new(Some(receiver)),
-            is_off: Cell::new(false),
-        }
-    }
-
-    #[inline]
-    fn if_on(&self) -> Option<&RecvArm<'a, T>> {
-        (!self.is_off.get()).then_some(&self.arm)
-    }
-}
-
-impl<T> Outcome for RecvOpenArm<'_, T> {
-    type Output = T;
-
-    #[inline]
-    fn outcome(&mut self) -> T {
-        self.arm.outcome().expect("the arm wins only with a value")
-    }
-}
-
-impl<T> Arm for RecvOpenArm<'_, T> {
-    #[inline]
-    fn attempt(&self, may_block: bool) -> bool {
-        self.if_on().is_some_and(|arm| arm.attempt(may_block)) && {
-            // SAFETY: the arm is not registered.
-            let has_value = unsafe { self.arm.slot.with(|value| value.is_some()) };
-            self.is_off.set(!has_value);
-            has_value
-        }
-    }
-
-    fn would_block(&self) -> bool {
-        self.if_on().is_some_and(Arm::would_block)
-    }
-
-    fn target(&self, is_thread: bool) -> Option<Target<'_>> {
-        self.if_on()?.target(is_thread)
-    }
-
-    fn is_ready(&self) -> bool {
-        self.if_on().is_some_and(Arm::is_ready)
-    }
-
-    fn deadline(&self) -> Option<Instant> {
-        self.if_on()?.deadline()
+        self.channel.get()?.next_due()
     }
 
     fn is_off(&self) -> bool {
-        self.is_off.get()
+        self.channel.get().is_none()
     }
 }
 
@@ -256,6 +212,8 @@ pub(crate) struct SendArm<'a, T> {
     slot: Slot<T>,
     /// Of the value, once a channel with weights has refused it.
     weight: Cell<u64>,
+    /// Where a value that has not been sent goes back to.
+    home: Option<&'a mut Option<T>>,
 }
 
 impl<'a, T> SendArm<'a, T> {
@@ -266,6 +224,23 @@ impl<'a, T> SendArm<'a, T> {
             sending: Sending::new(value.is_some().then_some(sender)),
             slot: Slot::new(value),
             weight: Cell::new(0),
+            home: None,
+        }
+    }
+
+    /// The arm owns the value while it lives, because a forgotten future's entry must not point at borrowed data.
+    #[inline]
+    pub(super) fn taking_from(sender: &'a Sender<T>, home: &'a mut Option<T>) -> Self {
+        let mut arm = Self::new(sender, home.take());
+        arm.home = Some(home);
+        arm
+    }
+}
+
+impl<T> Drop for SendArm<'_, T> {
+    fn drop(&mut self) {
+        if let Some(home) = self.home.take() {
+            *home = self.outcome().err().map(SendError::into_inner);
         }
     }
 }

@@ -10,12 +10,12 @@ use smallbox::smallbox;
 use smallvec::SmallVec;
 
 use super::arm_buffer::{ArmBuffer, Inline};
-use super::arms::{FallbackArm, RecvOpenArm, SendArm};
-use super::engine::{Arm, Arms, INLINE_ARMS, SelectOp, select_blocking, try_select};
+use super::arms::{FallbackArm, RecvArm, SendArm};
+use super::engine::{Arm, INLINE_ARMS, SelectOp, select_blocking, try_select};
 use super::order::Order;
 use super::registration::Target;
 use super::source::{Outcome, SelectSource};
-use crate::channel::{Receiver, Sender};
+use crate::channel::{Receiver, Reservation, Sender};
 use crate::error::{RecvError, SendError};
 use crate::tuning::Budget;
 use crate::wait::{Deadline, Operation, WaitContext};
@@ -137,8 +137,9 @@ impl<'a, R> Select<'a, R> {
         rx: &'a Receiver<T>,
         then: impl FnOnce(T) -> R + Send + 'a,
     ) -> Self {
+        let then = |result: Result<T, _>| then(result.expect("the arm wins only with a value"));
         // SAFETY: the arm holds a channel of `T` and a `T`, which is `Send`.
-        unsafe { self.with_arm(RecvOpenArm::new(rx), then) }
+        unsafe { self.with_arm(RecvArm::while_open(rx), then) }
     }
 
     /// Adds the arm that wins when every other arm is off, or there is none. An arm is off if it comes from
@@ -165,7 +166,7 @@ impl<'a, R> Select<'a, R> {
         then: impl FnOnce(A::Output) -> R + Send + 'a,
     ) -> Self {
         let then = Some(then);
-        self.cases.push(|| smallbox!(RecvCase { arm, then }));
+        self.cases.push(|| smallbox!(ArmThen { arm, then }));
         self
     }
 
@@ -173,19 +174,13 @@ impl<'a, R> Select<'a, R> {
     /// the arm off.
     #[inline]
     pub fn send<T: Send>(
-        mut self,
+        self,
         tx: &'a Sender<T>,
         value: &'a mut Option<T>,
         then: impl FnOnce(Result<(), SendError<T>>) -> R + Send + 'a,
     ) -> Self {
-        self.cases.push(|| {
-            smallbox!(SendCase {
-                arm: SendArm::new(tx, value.take()),
-                home: value,
-                then: Some(then)
-            })
-        });
-        self
+        // SAFETY: the arm holds a channel of `T`, a `T` and a reference to one, and `T` is `Send`.
+        unsafe { self.with_arm(SendArm::taking_from(tx, value), then) }
     }
 
     /// Commits an arm if one is ready, without waiting.
@@ -252,7 +247,7 @@ impl<'a, R> IntoFuture for Select<'a, R> {
     fn into_future(mut self) -> SelectFuture<'a, R> {
         // The arms move inline, or every waiting task would tie up a buffer.
         SelectFuture {
-            op: SelectOp::new(Cases(self.cases.drain().collect()), self.order),
+            op: SelectOp::new(self.cases.drain().collect(), self.order),
             budget: Budget::default(),
         }
     }
@@ -263,7 +258,7 @@ pin_project! {
     #[must_use = "futures do nothing unless polled"]
     pub struct SelectFuture<'a, R> {
         #[pin]
-        op: SelectOp<Cases<'a, R>>,
+        op: SelectOp<BoxedCase<'a, R>, SmallVec<[BoxedCase<'a, R>; INLINE_ARMS]>>,
         budget: Budget,
     }
 }
@@ -278,7 +273,10 @@ impl<R> Future for SelectFuture<'_, R> {
             this.budget
                 .poll(cx, |cx| op.poll(WaitContext::Task(cx.waker())))
         );
-        Poll::Ready(this.op.arms_mut().finish(winner))
+        let cases = this.op.arms_mut();
+        let result = cases[winner].finish();
+        cases.clear();
+        Poll::Ready(result)
     }
 }
 
@@ -290,101 +288,63 @@ impl<R> fmt::Debug for SelectFuture<'_, R> {
 
 type BoxedCase<'a, R> = Inline<dyn Case<R> + Send + 'a>;
 
-struct Cases<'a, R>(SmallVec<[BoxedCase<'a, R>; INLINE_ARMS]>);
-
-impl<R> Cases<'_, R> {
-    /// Runs the winner's closure, and drops the arms.
-    #[inline]
-    fn finish(&mut self, winner: usize) -> R {
-        let result = self.0[winner].finish();
-        self.0.clear();
-        result
-    }
-}
-
-impl<'a, R> Arms for Cases<'a, R> {
-    type Entry = BoxedCase<'a, R>;
-
-    fn entries(&self) -> &[Self::Entry] {
-        &self.0
-    }
-}
-
 /// An arm, and what to do if it wins.
 trait Case<R>: Arm {
     fn finish(&mut self) -> R;
 }
 
-/// Any arm that holds no value of the user's: a receive, or `finished`.
-struct RecvCase<A, F> {
+struct ArmThen<A, F> {
     arm: A,
     then: Option<F>,
 }
 
 // SAFETY: only `with_arm` makes one, and its caller vouches for the arm.
-unsafe impl<A, F: Send> Send for RecvCase<A, F> {}
+unsafe impl<A, F: Send> Send for ArmThen<A, F> {}
 
-/// The arm owns the value while the select lives, because a forgotten future's entry must not point at
-/// borrowed data.
-struct SendCase<'a, T, F> {
-    arm: SendArm<'a, T>,
-    home: &'a mut Option<T>,
-    then: Option<F>,
-}
-
-impl<T, F> Drop for SendCase<'_, T, F> {
-    fn drop(&mut self) {
-        *self.home = self.arm.outcome().err().map(SendError::into_inner);
+impl<A: Outcome, R, F: FnOnce(A::Output) -> R> Case<R> for ArmThen<A, F> {
+    fn finish(&mut self) -> R {
+        self.then.take().expect("an arm wins once")(self.arm.outcome())
     }
 }
 
-macro_rules! case {
-    (<$($param:ident $(: $bound:path)?),*> $case:ty, $outcome:ty) => {
-        impl<$($param $(: $bound)?,)* R, F: FnOnce($outcome) -> R> Case<R> for $case {
-            fn finish(&mut self) -> R {
-                self.then.take().expect("an arm wins once")(self.arm.outcome())
-            }
-        }
+impl<A: Arm, F> Arm for ArmThen<A, F> {
+    fn attempt(&self, may_block: bool) -> bool {
+        self.arm.attempt(may_block)
+    }
 
-        impl<$($param $(: $bound)?,)* F> Arm for $case {
-            fn attempt(&self, may_block: bool) -> bool {
-                self.arm.attempt(may_block)
-            }
+    fn would_block(&self) -> bool {
+        self.arm.would_block()
+    }
 
-            fn would_block(&self) -> bool {
-                self.arm.would_block()
-            }
+    fn target(&self, is_thread: bool) -> Option<Target<'_>> {
+        self.arm.target(is_thread)
+    }
 
-            fn target(&self, is_thread: bool) -> Option<Target<'_>> {
-                self.arm.target(is_thread)
-            }
+    fn is_ready(&self) -> bool {
+        self.arm.is_ready()
+    }
 
-            fn is_ready(&self) -> bool {
-                self.arm.is_ready()
-            }
+    fn deadline(&self) -> Option<Instant> {
+        self.arm.deadline()
+    }
 
-            fn deadline(&self) -> Option<Instant> {
-                self.arm.deadline()
-            }
+    fn is_off(&self) -> bool {
+        self.arm.is_off()
+    }
 
-            fn is_off(&self) -> bool {
-                self.arm.is_off()
-            }
+    fn is_fallback(&self) -> bool {
+        self.arm.is_fallback()
+    }
 
-            fn is_fallback(&self) -> bool {
-                self.arm.is_fallback()
-            }
+    fn overtaken(&self) {
+        self.arm.overtaken();
+    }
 
-            fn overtaken(&self) {
-                self.arm.overtaken();
-            }
+    fn release_grant(&self) {
+        self.arm.release_grant();
+    }
 
-            fn release_grant(&self) {
-                self.arm.release_grant();
-            }
-        }
-    };
+    fn matched(&self, reservation: Reservation) {
+        self.arm.matched(reservation);
+    }
 }
-
-case!(<A: Outcome> RecvCase<A, F>, A::Output);
-case!(<T> SendCase<'_, T, F>, Result<(), SendError<T>>);

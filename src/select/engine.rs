@@ -94,9 +94,9 @@ fn wait_for_one<E: Deref<Target: Arm>>(
     order: Order,
     deadline: Deadline,
 ) -> Option<usize> {
-    let mut op = pin!(SelectOp::new(arms, order));
-    op.as_mut().skip_first_try();
-    wait::block_on(op, deadline)
+    let mut op = SelectOp::new(arms, order);
+    op.has_tried = true;
+    wait::block_on(pin!(op), deadline)
 }
 
 /// Commits one of `arms` if any is ready, for a thread.
@@ -124,26 +124,11 @@ fn fallback<E: Deref<Target: Arm>>(arms: &[E]) -> Option<usize> {
     all_are_off.then(|| arms.iter().position(|arm| arm.is_fallback()))?
 }
 
-/// The arms of a select: a borrowed slice, or a collection that the select owns.
-pub(crate) trait Arms {
-    type Entry: Deref<Target: Arm>;
-
-    /// Always the same arms at the same addresses, while `self` is not moved.
-    fn entries(&self) -> &[Self::Entry];
-}
-
-impl<E: Deref<Target: Arm>> Arms for &[E] {
-    type Entry = E;
-
-    fn entries(&self) -> &[E] {
-        self
-    }
-}
-
 /// A select in progress. Its output is the index of the arm that committed.
 ///
 /// A task's select must own its arms: if it were forgotten, its entries would outlive borrowed ones.
-pub(super) struct SelectOp<A: Arms> {
+pub(super) struct SelectOp<E: Deref<Target: Arm>, A: Deref<Target = [E]>> {
+    /// A slice, or a collection whose arms stay where they are while it is not moved.
     arms: A,
     order: Order,
     selected: Selected,
@@ -160,11 +145,11 @@ pub(super) struct SelectOp<A: Arms> {
 
 // SAFETY: the registrations point only at the arms, at their channels and at `selected`. An arm is `Send` only
 // if its channel is `Sync`.
-unsafe impl<A: Arms + Send> Send for SelectOp<A> {}
+unsafe impl<E: Deref<Target: Arm>, A: Deref<Target = [E]> + Send> Send for SelectOp<E, A> {}
 // SAFETY: nothing can be reached through `&SelectOp`.
-unsafe impl<A: Arms> Sync for SelectOp<A> {}
+unsafe impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> Sync for SelectOp<E, A> {}
 
-impl<A: Arms> SelectOp<A> {
+impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
     #[inline]
     pub(super) fn new(arms: A, order: Order) -> Self {
         Self {
@@ -178,11 +163,6 @@ impl<A: Arms> SelectOp<A> {
             alarm: Alarm::default(),
             _pinned: PhantomPinned,
         }
-    }
-
-    fn skip_first_try(self: Pin<&mut Self>) {
-        // SAFETY: nothing is moved out.
-        unsafe { self.get_unchecked_mut() }.has_tried = true;
     }
 
     /// Stops waiting, and lends out the arms.
@@ -203,7 +183,7 @@ impl<A: Arms> SelectOp<A> {
                 return Some(index);
             }
         }
-        let (arms, commit) = (self.arms.entries(), |index| self.try_arm(index, is_thread));
+        let (arms, commit) = (&*self.arms, |index| self.try_arm(index, is_thread));
         (self.pick_notified().filter(|&index| commit(index)))
             .or_else(|| find_in_order(arms.len(), self.order, commit))
             .or_else(|| fallback(arms))
@@ -221,7 +201,7 @@ impl<A: Arms> SelectOp<A> {
     }
 
     fn try_arm(&self, index: usize, is_thread: bool) -> bool {
-        let arm = &self.arms.entries()[index];
+        let arm = &self.arms[index];
         // An arm that has been registered may hold a wake-up or a grant.
         let Some(registration) = self.registrations.get(index) else {
             return arm.attempt(is_thread);
@@ -244,7 +224,7 @@ impl<A: Arms> SelectOp<A> {
     /// # Safety
     /// `self` is pinned and not registered, and holds no wake-up.
     unsafe fn register(&mut self, cx: WaitContext<'_>) -> bool {
-        let arms = self.arms.entries();
+        let arms = &*self.arms;
         if self.registrations.is_empty() {
             // A constant is copied straight into place, and not through the stack.
             let new = |_| sys::constant!(Registration::new());
@@ -322,13 +302,13 @@ impl<A: Arms> SelectOp<A> {
         if is_done {
             registration.take_state();
             let pairing = registration.pairing();
-            self.arms.entries()[index].matched(Reservation { pairing });
+            self.arms[index].matched(Reservation { pairing });
         }
         Some((index, is_done))
     }
 
     fn release_wakeups_and_grants(&self) {
-        for (registration, arm) in self.registrations.iter().zip(self.arms.entries()) {
+        for (registration, arm) in self.registrations.iter().zip(&*self.arms) {
             // SAFETY: the arms are alive.
             unsafe { registration.forward_wakeup() };
             if self.was_overtaken.get() {
@@ -343,7 +323,7 @@ impl<A: Arms> SelectOp<A> {
     }
 
     fn targets(&self, is_thread: bool) -> impl Iterator<Item = Target<'_>> {
-        (self.arms.entries().iter()).filter_map(move |arm| arm.target(is_thread))
+        (self.arms.iter()).filter_map(move |arm| arm.target(is_thread))
     }
 
     /// The first live arm's channel keeps the record of whether spinning pays.
@@ -353,12 +333,12 @@ impl<A: Arms> SelectOp<A> {
 
     /// Whether the spin has time for another check of the arms, which costs about a pause for every two.
     fn may_spin(&self, spin: &mut Spin<'_>, is_thread: bool) -> bool {
-        spin.charge(u16::try_from(self.arms.entries().len() / 2).unwrap_or(u16::MAX));
+        spin.charge(u16::try_from(self.arms.len() / 2).unwrap_or(u16::MAX));
         spin.has_time(self.spin_record(is_thread))
     }
 }
 
-impl<A: Arms> Operation for SelectOp<A> {
+impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> Operation for SelectOp<E, A> {
     type Output = usize;
 
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<usize> {
@@ -372,8 +352,8 @@ impl<A: Arms> Operation for SelectOp<A> {
                 unsafe { registration.update_waker(cx.waker()) };
             }
             // An arm may be ready although its wake-up went to a future that is no longer polled.
-            if !this.is_released() && !this.arms.entries().iter().any(|arm| arm.is_ready()) {
-                let deadlines = this.arms.entries().iter().filter_map(|arm| arm.deadline());
+            if !this.is_released() && !this.arms.iter().any(|arm| arm.is_ready()) {
+                let deadlines = this.arms.iter().filter_map(|arm| arm.deadline());
                 cx.wake_at(deadlines.min(), &mut this.alarm);
                 return Poll::Pending;
             }
@@ -413,7 +393,7 @@ impl<A: Arms> Operation for SelectOp<A> {
     }
 }
 
-impl<A: Arms> Drop for SelectOp<A> {
+impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> Drop for SelectOp<E, A> {
     #[inline]
     fn drop(&mut self) {
         if !self.registrations.is_empty() {

@@ -1,7 +1,7 @@
 //! Every heuristic, with its constants.
 //!
-//! Each file opens with its rule and ends with a test of it. `docs/performance.md` has what each is worth,
-//! measured by switching it off.
+//! Each file opens with its rule and ends with a test of it. `docs/performance.md` has what the rules of waiting
+//! are worth, measured by switching them off.
 //!
 //! | File | Decides |
 //! |---|---|

@@ -15,8 +15,8 @@ use crate::sys;
 /// segments, or break its cells if its owner has stalled, so this bounds their work.
 pub(crate) const MAX_CLAIM: usize = if sys::MODEL { 16 } else { 1024 };
 
-/// The messages in a sorted run of a channel with priorities or due times. They are sorted under its lock, and in
-/// the processor's first cache.
+/// The messages in a sorted run of a channel with priorities or due times. Longer runs make a deep queue faster,
+/// because there are fewer to merge, but each is sorted under the channel's lock.
 pub(crate) const RUN_LEN: usize = 1024;
 
 /// The first segment fits in this, so that a new channel is small and quick to make.

@@ -3,12 +3,13 @@
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use super::{Kind, Request, State, TryOp, WaitContext, WaitEntry, WaitQueue, Waiter};
+use super::until::Check;
+use super::{WaitContext, WaitQueue, Waiter};
 use crate::sys::Arc;
-use crate::tuning::{AdaptiveSpin, Budget};
+use crate::tuning::Budget;
 
-/// A stream's place in a queue that is part of an `S`. The stream only observes, so if it is abandoned it uses
-/// up nobody's wake-up.
+/// A stream's place in a queue that is part of an `S`. The queue must always wake all its waiters, or a stream that
+/// is abandoned could use up another's wake-up.
 pub(crate) struct BoxedWaiter<S> {
     owner: Arc<S>,
     /// Gives the same queue each time.
@@ -49,7 +50,7 @@ impl<S> BoxedWaiter<S> {
                 .waiter
                 .get_or_insert_with(|| Box::pin(Waiter::default())))
             .as_mut();
-            let (mut op, cx) = (Observe { queue, condition }, WaitContext::Task(cx.waker()));
+            let (mut op, cx) = (Check { queue, condition }, WaitContext::Task(cx.waker()));
             // SAFETY: the waiter is not moved, waits nowhere else, and is cancelled in `drop`.
             unsafe { waiter.get_unchecked_mut().wait(queue, &mut op, cx) }
         })
@@ -63,27 +64,5 @@ impl<S> Drop for BoxedWaiter<S> {
             // SAFETY: the waiter is not moved, and waits only in `poll_until`, in this queue.
             unsafe { waiter.as_mut().get_unchecked_mut().cancel(queue) };
         }
-    }
-}
-
-struct Observe<'a, F> {
-    queue: &'a WaitQueue,
-    condition: F,
-}
-
-impl<R, F: FnMut() -> Option<R>> TryOp for Observe<'_, F> {
-    type Output = R;
-
-    #[inline]
-    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<R> {
-        (self.condition)()
-    }
-
-    fn request(&mut self) -> Request {
-        Request::new(Kind::Observe)
-    }
-
-    fn spin(&self) -> Option<&AdaptiveSpin> {
-        Some(self.queue.spin())
     }
 }

@@ -44,13 +44,4 @@ impl Deadline {
     pub(crate) fn has_passed(self) -> bool {
         self.remaining() == Some(Duration::ZERO)
     }
-
-    /// Whether a limit that has been started lasts beyond `instant`.
-    pub(crate) fn is_later_than(self, instant: Instant) -> bool {
-        match self {
-            Self::Never => true,
-            Self::After(_) => false,
-            Self::At(at) => at > instant,
-        }
-    }
 }

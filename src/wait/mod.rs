@@ -67,5 +67,7 @@ pub(crate) trait Operation {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output>;
 
     /// Stops waiting and tries one last time. It may be called without a `poll` before it.
-    fn give_up(self: Pin<&mut Self>) -> Option<Self::Output>;
+    fn give_up(self: Pin<&mut Self>) -> Option<Self::Output> {
+        unreachable!("this operation has no timed form")
+    }
 }

@@ -46,11 +46,8 @@ fn the_lock_holder_sees_the_change_of_a_notifier_that_left_it_a_wake_up() {
     race(
         || (WaiterList::new(), AtomicBool::new(false)),
         |(list, changed)| {
-            let mut locked = list.lock();
-            while let Err(still_locked) = locked.try_unlock() {
-                assert!(changed.load(Relaxed));
-                locked = still_locked;
-            }
+            list.lock()
+                .unlock(|_, pending| assert!(pending == 0 || changed.load(Relaxed)))
         },
         |(list, changed)| {
             changed.store(true, Relaxed);

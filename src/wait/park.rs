@@ -110,11 +110,11 @@ impl Parker {
     fn park(&self) {
         let signal = &self.signal().0;
         let parked_at = signal.clock();
-        let wake_at = self
-            .wake_at
-            .take()
-            .filter(|&at| self.deadline.is_later_than(at));
-        let deadline = wake_at.map_or(self.deadline, Deadline::At);
+        let deadline = match (self.deadline, self.wake_at.take()) {
+            (Deadline::Never, Some(at)) => Deadline::At(at),
+            (Deadline::At(end), Some(at)) => Deadline::At(end.min(at)),
+            (deadline, _) => deadline,
+        };
         loop {
             // Acquire: pairs with the swap in `wake_by_ref`.
             let woken_at = signal.woken_at.swap(0, Acquire);

@@ -119,21 +119,14 @@ fn unlock_and_wake(locked: Locked<'_>) {
 
 /// Releases waiters from the front until each pending wake-up has been used up, and unlocks.
 #[inline]
-fn unlock(mut locked: Locked<'_>, wakers: &mut Wakers) {
+fn unlock(locked: Locked<'_>, wakers: &mut Wakers) {
     let mut delivered = 0;
-    loop {
-        let pending = locked.pending_wakes();
-        locked.with_entries(|entries| {
-            while let Some(mut waiter) = entries.front().filter(|_| delivered < pending) {
-                delivered += usize::from(waiter.request().kind == Kind::Consume);
-                waiter.release(State::Notified, wakers);
-            }
-        });
-        match locked.try_unlock() {
-            Ok(()) => return,
-            Err(still_locked) => locked = still_locked,
+    locked.unlock(|entries, pending| {
+        while let Some(mut waiter) = entries.front().filter(|_| delivered < pending) {
+            delivered += usize::from(waiter.request().kind == Kind::Consume);
+            waiter.release(State::Notified, wakers);
         }
-    }
+    });
 }
 
 // SAFETY: `unlink` returns or unwinds only once the entry is out of both the word and the list.

@@ -70,7 +70,8 @@ pin_project! {
         stop: S,
         finish: F,
         budget: Budget,
-        may_wait: bool,
+        // If not, the last try is the only one, so the operation neither spins nor shows itself to a peer.
+        pub(super) may_wait: bool,
     }
 }
 
@@ -90,15 +91,6 @@ where
         finish,
         budget: Budget::default(),
         may_wait: true,
-    }
-}
-
-#[cfg(any(feature = "tokio", feature = "timer"))]
-impl<O, S, F> SuspendUntil<O, S, F> {
-    /// With `false`, the last try is the only one, so the operation neither spins nor shows itself to a peer.
-    #[inline]
-    pub(super) fn may_wait(self, may_wait: bool) -> Self {
-        Self { may_wait, ..self }
     }
 }
 

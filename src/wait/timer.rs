@@ -9,13 +9,11 @@
 
 use std::panic::AssertUnwindSafe;
 use std::pin::Pin;
-use std::task::{Context, Waker};
+use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use pin_project_lite::pin_project;
 
-#[cfg(not(feature = "timer"))]
-use self::tokio_clock as alarm_clock;
 use crate::sys;
 #[cfg(any(feature = "tokio", feature = "timer"))]
 pub(crate) use limit::{Timer, suspend_for};
@@ -29,7 +27,7 @@ pin_project! {
         at: Instant,
         // A panic leaves a sleep either armed or elapsed.
         #[pin]
-        sleep: AssertUnwindSafe<alarm_clock::Sleep>,
+        sleep: AssertUnwindSafe<Sleep>,
     }
 }
 
@@ -56,91 +54,62 @@ impl Alarm {
             if left.is_zero() {
                 return waker.wake_by_ref();
             }
-            let sleep = AssertUnwindSafe(alarm_clock::sleep(left.min(Self::MAX_SLEEP)));
+            let sleep = AssertUnwindSafe(sleep(left.min(Self::MAX_SLEEP), false));
             self.0 = Some(Box::pin(Armed { at, sleep }));
         }
     }
 }
 
-/// futures-timer's clock. Without that feature, alarms use tokio's.
-#[cfg(feature = "timer")]
-mod alarm_clock {
-    use super::*;
-
-    /// The wrapper keeps the feature from changing the auto traits of a timed future.
-    pub(super) type Sleep = AssertUnwindSafe<futures_timer::Delay>;
-
-    pub(super) fn sleep(length: Duration) -> Sleep {
-        AssertUnwindSafe(futures_timer::Delay::new(length))
-    }
-}
-
+/// The waiting operation is what is charged to the task's budget. A spent one must not hide the timer.
 #[cfg(feature = "tokio")]
-mod tokio_clock {
-    use tokio::task::coop::{Unconstrained, unconstrained};
+type TokioSleep = tokio::task::coop::Unconstrained<tokio::time::Sleep>;
+#[cfg(not(feature = "tokio"))]
+type TokioSleep = std::future::Pending<()>;
 
-    /// The waiting operation is what is charged to the task's budget. A spent one must not hide the timer.
-    pub(super) type Sleep = Unconstrained<tokio::time::Sleep>;
+/// The wrapper keeps the feature from changing the auto traits of a timed future.
+#[cfg(feature = "timer")]
+type RealSleep = AssertUnwindSafe<futures_timer::Delay>;
+#[cfg(not(feature = "timer"))]
+type RealSleep = std::future::Pending<()>;
 
-    pub(super) fn sleep(length: super::Duration) -> Sleep {
-        unconstrained(tokio::time::sleep(length))
+pin_project! {
+    #[project = Projected]
+    #[allow(dead_code, reason = "each variant is made only with its feature")]
+    enum Sleep {
+        Tokio { #[pin] sleep: TokioSleep },
+        Real { #[pin] sleep: RealSleep },
     }
 }
 
-/// Stands in for a clock where there is none.
-#[cfg(not(any(feature = "tokio", feature = "timer")))]
-mod tokio_clock {
-    pub(super) type Sleep = std::future::Pending<()>;
-
-    pub(super) fn sleep(_: super::Duration) -> Sleep {
-        panic!("a task can wait for an instant only with segchan's `timer` or `tokio` feature")
+/// With both features, a sleep that `prefers_tokio` follows the clock of the current runtime, if there is one.
+#[allow(unused_variables, reason = "which are used depends on the features")]
+fn sleep(length: Duration, prefers_tokio: bool) -> Sleep {
+    #[cfg(feature = "tokio")]
+    if !cfg!(feature = "timer") || prefers_tokio && tokio::runtime::Handle::try_current().is_ok() {
+        let sleep = tokio::task::coop::unconstrained(tokio::time::sleep(length));
+        return Sleep::Tokio { sleep };
     }
+    #[cfg(feature = "timer")]
+    return Sleep::Real {
+        sleep: AssertUnwindSafe(futures_timer::Delay::new(length)),
+    };
+    #[cfg(not(feature = "timer"))]
+    panic!("a task can wait for an instant only with segchan's `timer` or `tokio` feature")
 }
 
-#[cfg(all(feature = "tokio", feature = "timer"))]
-mod either_clock {
-    use std::task::Poll;
+impl Future for Sleep {
+    type Output = ();
 
-    use super::*;
-
-    pin_project! {
-        #[project = Projected]
-        pub(super) enum Sleep {
-            Tokio { #[pin] sleep: tokio_clock::Sleep },
-            Real { #[pin] sleep: alarm_clock::Sleep },
-        }
-    }
-
-    pub(super) fn sleep(length: Duration) -> Sleep {
-        if tokio::runtime::Handle::try_current().is_ok() {
-            let sleep = tokio_clock::sleep(length);
-            Sleep::Tokio { sleep }
-        } else {
-            let sleep = alarm_clock::sleep(length);
-            Sleep::Real { sleep }
-        }
-    }
-
-    impl Future for Sleep {
-        type Output = ();
-
-        fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-            match self.project() {
-                Projected::Tokio { sleep } => sleep.poll(cx),
-                Projected::Real { sleep } => sleep.poll(cx),
-            }
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        match self.project() {
+            Projected::Tokio { sleep } => sleep.poll(cx),
+            Projected::Real { sleep } => sleep.poll(cx),
         }
     }
 }
 
 #[cfg(any(feature = "tokio", feature = "timer"))]
 mod limit {
-    use std::task::Poll;
-
-    #[cfg(not(all(feature = "tokio", feature = "timer")))]
-    use super::alarm_clock as clock;
-    #[cfg(all(feature = "tokio", feature = "timer"))]
-    use super::either_clock as clock;
     use super::*;
     use crate::wait::Operation;
     use crate::wait::deadline::FOR_EVER;
@@ -152,7 +121,7 @@ mod limit {
         pub(crate) struct Timer {
             limit: Duration,
             #[pin]
-            sleep: Option<clock::Sleep>,
+            sleep: Option<Sleep>,
         }
     }
 
@@ -172,7 +141,7 @@ mod limit {
                 return Poll::Ready(());
             }
             if this.sleep.is_none() && *this.limit < FOR_EVER {
-                this.sleep.set(Some(clock::sleep(*this.limit)));
+                this.sleep.set(Some(sleep(*this.limit, true)));
             }
             (this.sleep.as_pin_mut()).map_or(Poll::Pending, |sleep| sleep.poll(cx))
         }
@@ -188,7 +157,9 @@ mod limit {
     where
         F: FnMut(Pin<&mut O>, Option<O::Output>) -> R,
     {
-        crate::wait::suspend_until(Timer::new(limit), operation, finish).may_wait(!limit.is_zero())
+        let mut future = crate::wait::suspend_until(Timer::new(limit), operation, finish);
+        future.may_wait = !limit.is_zero();
+        future
     }
 }
 

@@ -37,9 +37,9 @@ pub(crate) struct Until<'a, F> {
     op: Check<'a, F>,
 }
 
-struct Check<'a, F> {
-    queue: &'a WaitQueue,
-    condition: F,
+pub(super) struct Check<'a, F> {
+    pub(super) queue: &'a WaitQueue,
+    pub(super) condition: F,
 }
 
 // SAFETY: nothing can be reached through `&Until`.

@@ -107,7 +107,7 @@ impl WaiterList {
     /// The notifier's half of the wake-up handshake. The state change must have been a `SeqCst` write.
     #[inline]
     pub(super) fn has_waiters(&self) -> bool {
-        // SeqCst: pairs with the CAS in `link_alone` and in `try_lock`.
+        // SeqCst: pairs with the CAS in `link_alone` and in `lock`.
         !self.word.load(SeqCst).is_null()
     }
 
@@ -137,8 +137,8 @@ impl WaiterList {
             }
             _ => Some(ptr::null_mut()),
         };
-        // Acquire: pairs with the CAS in `try_unlock` or `link_alone`. Release: pairs with a failed
-        // `try_unlock`, whose thread passes our state change on to the waiter. SeqCst: the load may decide
+        // Acquire: pairs with the CAS in `unlock` or `link_alone`. Release: pairs with a failed
+        // CAS in `unlock`, whose thread passes our state change on to the waiter. SeqCst: the load may decide
         // that nobody waits, so it is the notifier's half of the wake-up handshake too.
         match self.word.fetch_update(AcqRel, SeqCst, next) {
             Ok(word) if word.addr() == LISTED => Notify::Locked(self.locked(count)),
@@ -196,27 +196,22 @@ impl WaiterList {
     #[inline]
     pub(super) fn lock(&self) -> Locked<'_> {
         let mut backoff = Backoff::default();
-        loop {
-            match self.try_lock() {
-                Some(locked) => return locked,
-                None => backoff.wait_for_thread(),
-            }
-        }
-    }
-
-    #[inline]
-    fn try_lock(&self) -> Option<Locked<'_>> {
         let lock = |word| (!is_locked(word)).then(|| locked_with(0));
-        // SeqCst: a linking waiter's half of the wake-up handshake. It also acquires the entries from
-        // `try_unlock` or `link_alone`.
-        let before = self.word.fetch_update(SeqCst, Relaxed, lock).ok()?;
+        let before = loop {
+            // SeqCst: a linking waiter's half of the wake-up handshake. It also acquires the entries from
+            // `unlock` or `link_alone`.
+            match self.word.fetch_update(SeqCst, Relaxed, lock) {
+                Ok(before) => break before,
+                Err(_) => backoff.wait_for_thread(),
+            }
+        };
         let mut locked = self.locked(0);
         if let Some(entry) = single_waiter(before) {
             // SAFETY: taking the entry out of the word made its fields ours, and it is still linked.
             unsafe { locked.insert(entry.as_ref()) };
             self.len.store(1, Relaxed);
         }
-        Some(locked)
+        locked
     }
 
     #[inline]
@@ -235,7 +230,7 @@ impl WaiterList {
     }
 }
 
-/// The lock on a [`WaiterList`]. Only [`try_unlock`](Self::try_unlock) releases it, so nothing that may
+/// The lock on a [`WaiterList`]. Only [`unlock`](Self::unlock) releases it, so nothing that may
 /// panic can run while it is held.
 #[must_use]
 pub(super) struct Locked<'a> {
@@ -260,22 +255,23 @@ impl Locked<'_> {
         self.with_entries(|entries| unsafe { entries.insert(entry, || list.draw_ticket()) });
     }
 
-    /// How many wake-ups notifiers have asked for since the lock was taken.
+    /// Runs `serve`, and unlocks. It is told how many wake-ups notifiers have asked for since the lock was taken, and
+    /// runs again if they have asked for more meanwhile.
     #[inline]
-    pub(super) fn pending_wakes(&self) -> usize {
-        self.word.addr() >> PENDING_SHIFT
-    }
-
-    /// Unlocks, unless more wake-ups are pending than this thread has seen.
-    #[inline]
-    pub(super) fn try_unlock(mut self) -> Result<(), Self> {
-        let len = self.with_entries(|entries| entries.len());
-        self.list.len.store(len as u32, Relaxed);
-        let unlocked = ptr::without_provenance_mut(if len == 0 { 0 } else { LISTED });
-        // Release: pairs with `try_lock` and `notify`. Acquire: pairs with the notifier that added to the count.
-        match (self.list.word).compare_exchange(self.word, unlocked, Release, Acquire) {
-            Ok(_) => Ok(()),
-            Err(word) => Err(Self { word, ..self }),
+    pub(super) fn unlock(mut self, mut serve: impl FnMut(&mut EntryList, usize)) {
+        loop {
+            let pending_wakes = self.word.addr() >> PENDING_SHIFT;
+            let len = self.with_entries(|entries| {
+                serve(entries, pending_wakes);
+                entries.len()
+            });
+            self.list.len.store(len as u32, Relaxed);
+            let unlocked = ptr::without_provenance_mut(if len == 0 { 0 } else { LISTED });
+            // Release: pairs with `lock` and `notify`. Acquire: pairs with the notifier that added to the count.
+            match (self.list.word).compare_exchange(self.word, unlocked, Release, Acquire) {
+                Ok(_) => return,
+                Err(word) => self.word = word,
+            }
         }
     }
 }

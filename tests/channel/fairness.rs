@@ -140,6 +140,17 @@ fn a_sender_that_keeps_losing_is_granted_a_slot() {
 }
 
 #[test]
+fn a_sender_that_a_whole_large_channel_has_overtaken_is_granted_a_slot() {
+    let (tx, rx) = full(1 << 16);
+    let mut sleeper = Task::waiting(tx.send(1));
+    tx.offer_many(&mut drain(&rx).into());
+    assert_eq!(sleeper.run(), None);
+    rx.poll().unwrap();
+    assert!(tx.offer(0).is_err(), "the free slot was not reserved");
+    assert_eq!(sleeper.finish(), Ok(()));
+}
+
+#[test]
 fn a_grant_goes_back_when_its_sender_leaves() {
     each(iproduct!(FILLABLE, queueing_sends()), |(capacity, verb)| {
         let (tx, rx) = full(capacity);

@@ -64,7 +64,7 @@ impl<T> Functions<T> {
 
 #[repr(C)]
 pub(crate) struct Custom<T> {
-    queues: Queues,
+    pub(super) queues: Queues,
     functions: Functions<T>,
     /// A [`Status`], which is written under the lock. It keeps callers that would be refused off the lock.
     status: AtomicU8,
@@ -87,11 +87,6 @@ impl<T> Custom<T> {
             status: AtomicU8::new(inner.status().0),
             inner: Padded::new(Lock::new(inner)),
         }
-    }
-
-    #[inline]
-    pub(super) fn queues(&self) -> &Queues {
-        &self.queues
     }
 
     /// Runs `section` under the lock, and then wakes those whom its changes concern.
@@ -121,6 +116,7 @@ impl<T> Custom<T> {
                 // SeqCst: the notifier's half of the wake-up handshake with the load in `status`.
                 self.status.store(status.0, SeqCst);
             }
+            // This look comes after the store, so a sender that it misses sees the new status.
             if senders.has_waiters() {
                 new_room = inner.rooms().since(before);
             }
@@ -155,7 +151,7 @@ impl<T> Custom<T> {
 
     #[inline]
     fn status(&self) -> Status {
-        // SeqCst: pairs with the store in `update`.
+        // SeqCst: pairs with the store in `update_with_backoff`.
         Status(self.status.load(SeqCst))
     }
 }

@@ -43,7 +43,7 @@ const TO_RECV: u8 = 2;
 /// The two atomics are only hints, hence std's and relaxed.
 #[repr(C)]
 pub(crate) struct Rendezvous<T> {
-    queues: Queues,
+    pub(super) queues: Queues,
     /// A thread has waited here. Only then is spinning worth it, since it may save a thread from parking.
     has_threads: AtomicBool,
     /// Written at the end of every critical section. It spares a task a try that would fail.
@@ -59,11 +59,6 @@ impl<T> Rendezvous<T> {
             ready: Padded::new(AtomicU8::new(0)),
             inner: Lock::new(Inner::new()),
         }
-    }
-
-    #[inline]
-    pub(super) fn queues(&self) -> &Queues {
-        &self.queues
     }
 
     /// Runs `section` under the lock, and the wakers that it gathers after.

@@ -207,8 +207,4 @@ impl<T> Operation for AwaitPairedSender<'_, T> {
         // SAFETY: the entry is this thread's, and stays where it is until the wait has seen it released.
         unsafe { wait::wait(this.1, this.0, this, cx, false) }.map(drop)
     }
-
-    fn give_up(self: Pin<&mut Self>) -> Option<()> {
-        None
-    }
 }

@@ -203,6 +203,6 @@ unsafe impl<P: ToBuffered> Supply for Fair<P> {
 
     #[inline]
     fn is_closed(&self) -> bool {
-        self.0.buffered().is_closed()
+        self.0.buffered().fifo.is_closed()
     }
 }

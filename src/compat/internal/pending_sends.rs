@@ -100,7 +100,7 @@ impl<T> PendingSends<T> {
                 .filter_map(|send| send.waker.take())
                 .for_each(|waker| wakers.push(waker));
         });
-        channel.queues().receivers.notify(delivered);
+        channel.queues.receivers.notify(delivered);
     }
 
     fn remove(&self, list: &mut List<T>, at: usize) -> Option<PendingSend<T>> {
@@ -131,7 +131,7 @@ pub(in crate::compat) fn enqueue<T>(
     ticket: &mut Option<Ticket>,
     waker: &Waker,
 ) {
-    let (mut spin, record) = (Spin::task(), Some(channel.queues().senders.spin()));
+    let (mut spin, record) = (Spin::task(), Some(channel.queues.senders.spin()));
     let is_first = || {
         channel
             .hook

@@ -109,6 +109,15 @@ impl Word {
     pub(super) fn plain_index(self, first: u64) -> u64 {
         (self.0.wrapping_sub(first << POSITION_SHIFT)).rotate_right(POSITION_SHIFT)
     }
+
+    #[inline]
+    pub(super) fn view(self, head: u64) -> TailView {
+        TailView {
+            position: self.position(head),
+            is_final: self.is_closed() && self.permits() == 0,
+            has_permit_sends: self.permit_sends() != 0,
+        }
+    }
 }
 
 /// Accesses to `word`, `capacity` and `grants` are `SeqCst` unless noted. Their writes are the notifiers' half of the
@@ -266,25 +275,9 @@ impl CasTail {
     pub(super) fn is_closed(&self) -> bool {
         self.load().is_closed()
     }
-
-    #[inline]
-    pub(super) fn view(&self, head: u64) -> TailView {
-        self.load().view(head)
-    }
 }
 
 #[inline]
 fn room_between(capacity: usize, head: u64, end: u64) -> u64 {
     (head + (capacity as u64).min(MAX_MESSAGES)).saturating_sub(end)
-}
-
-impl Word {
-    #[inline]
-    pub(super) fn view(self, head: u64) -> TailView {
-        TailView {
-            position: self.position(head),
-            is_final: self.is_closed() && self.permits() == 0,
-            has_permit_sends: self.permit_sends() != 0,
-        }
-    }
 }

@@ -29,14 +29,6 @@ impl PollMode {
     }
 }
 
-/// What came of a poll.
-#[derive(Clone, Copy)]
-pub(crate) struct Polled {
-    /// How many slots it has freed.
-    pub(crate) freed: usize,
-    pub(crate) result: Result<(), TryRecvError>,
-}
-
 /// How far the fast path of a poll has got.
 #[must_use]
 pub(crate) enum Started {
@@ -67,7 +59,7 @@ impl<T> Fifo<T> {
             Started::Refused(error) => Err(error),
             Started::Unfinished(obstacle) => {
                 // SAFETY: the obstacle comes from `start_poll`.
-                unsafe { self.finish_poll(obstacle, slot, mode) }.result
+                unsafe { self.finish_poll(obstacle, slot, mode, &mut 0) }
             }
         }
     }
@@ -116,6 +108,9 @@ impl<T> Fifo<T> {
         Started::Unfinished(Obstacle::Claimed(head))
     }
 
+    /// Takes the value at the next position if it is published in time, or else the next one that is. Adds the slots
+    /// that it frees to `freed`.
+    ///
     /// # Safety
     /// The obstacle is one that `start_poll` of this queue has just returned.
     #[cold]
@@ -125,43 +120,26 @@ impl<T> Fifo<T> {
         obstacle: Obstacle,
         slot: &mut Option<T>,
         mode: PollMode,
-    ) -> Polled {
+        freed: &mut usize,
+    ) -> Result<(), TryRecvError> {
         let claim = || {
             self.claim_head(1, mode, |_| {})
                 .map(|(position, _)| position)
         };
-        let claimed = match obstacle {
+        let mut position = match obstacle {
             Obstacle::Pause => {
                 self.consumers.pause();
-                claim()
+                claim()?
             }
             Obstacle::Race => {
                 Backoff::after_race();
-                claim()
+                claim()?
             }
-            Obstacle::Claimed(position) | Obstacle::ClaimedInRace(position) => Ok(position),
+            Obstacle::Claimed(position) | Obstacle::ClaimedInRace(position) => position,
         };
-        let polled = match claimed {
-            // SAFETY: the position has been claimed, here or by `start_poll`, and its cell has not been left.
-            Ok(position) => unsafe { self.take_from(position, slot, mode) },
-            Err(error) => Polled {
-                freed: 0,
-                result: Err(error),
-            },
-        };
-        if let (Obstacle::ClaimedInRace(_), Ok(())) = (obstacle, polled.result) {
-            Backoff::after_race();
-        }
-        polled
-    }
-
-    /// Takes the value at `position` if it is published in time, or else the next one that is.
-    ///
-    /// # Safety
-    /// The caller has claimed `position` at the head, and has not left its cell.
-    unsafe fn take_from(&self, mut position: u64, slot: &mut Option<T>, mode: PollMode) -> Polled {
-        let (mut freed, mut published_at) = (1, 0);
+        let mut published_at = 0;
         loop {
+            *freed += 1;
             // SAFETY: this thread has claimed the position, so it is the cell's one consumer.
             unsafe {
                 let cell = (self.segments).cell(End::Head, &mut self.cursor(End::Head), position);
@@ -172,22 +150,13 @@ impl<T> Fifo<T> {
                     break;
                 }
             }
-            let scanned = self.scan_before_claiming(&mut published_at);
-            position = match scanned.and_then(|()| self.claim_head(1, mode, |_| {})) {
-                Ok((position, _)) => position,
-                Err(error) => {
-                    return Polled {
-                        freed,
-                        result: Err(error),
-                    };
-                }
-            };
-            freed += 1;
+            self.scan_before_claiming(&mut published_at)?;
+            position = claim()?;
         }
-        Polled {
-            freed,
-            result: Ok(()),
+        if let Obstacle::ClaimedInRace(_) = obstacle {
+            Backoff::after_race();
         }
+        Ok(())
     }
 
     /// Appends up to `limit` values, which is not zero, many on each claim. Adds the slots that it frees to
@@ -340,7 +309,7 @@ impl<T> Fifo<T> {
 
     #[inline(always)]
     fn advance_head(&self, head: u64, count: usize) -> bool {
-        // SeqCst: the notifier's half of the wake-up handshake with the load in `CasTail::room`.
+        // SeqCst: the notifier's half of the wake-up handshake with the loads in `CasTail::room` and `progress`.
         (self.head.position)
             .compare_exchange(head, head + count as u64, SeqCst, Relaxed)
             .is_ok()

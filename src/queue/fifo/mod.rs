@@ -242,7 +242,7 @@ impl<T> Fifo<T> {
     #[inline(always)]
     fn tail_view(&self, head: u64) -> TailView {
         match &self.tail {
-            Tail::Cas(tail) => tail.view(head),
+            Tail::Cas(tail) => tail.load().view(head),
             Tail::Faa(tail) => tail.view(),
         }
     }

@@ -124,3 +124,23 @@ fn a_known_tail_comes_with_all_that_its_reader_had_seen() {
         |fifo| fifo.known_tail() > START,
     );
 }
+
+#[test]
+fn every_claim_at_the_head_of_an_unbounded_queue_is_in_the_total_order() {
+    let holding_one = || {
+        after(Fifo::by_faa(Sizing::fixed(2)), |fifo| {
+            fifo.offer(&mut Some(()), Priority::Normal).unwrap()
+        })
+    };
+    let has_moved = |fifo: &Fifo<()>| fifo.progress() > 0;
+    handshake(
+        holding_one,
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).unwrap(),
+        has_moved,
+    );
+    handshake(
+        holding_one,
+        |fifo| fifo.poll_many(&mut Vec::new(), 1, PollMode::Immediate, &mut 0),
+        has_moved,
+    );
+}

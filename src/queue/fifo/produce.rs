@@ -28,14 +28,10 @@ impl<T> Fifo<T> {
         self.offer_with(slot, priority, false).map(drop)
     }
 
-    /// As [`offer`](Self::offer), for a producer that is prepared to wait: see [`Pace`](super::Pace).
-    #[inline(always)]
-    pub(crate) fn offer_paced(&self, slot: &mut Option<T>) -> Offered {
-        self.offer_with(slot, Priority::Normal, true).map(drop)
-    }
-
     /// The fast path of every send. It covers an open queue with no permit out, no contention and no change of
     /// segment. Returns the [`progress`](Self::progress) that taking this value will bring the queue to.
+    ///
+    /// A producer that is prepared to wait is `paced`: see [`Pace`](super::Pace).
     #[inline(always)]
     pub(crate) fn offer_with(
         &self,

@@ -5,7 +5,6 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use super::{Fifo, PollMode, Tail, TailView};
 use crate::error::TryRecvError;
-use crate::queue::segment::CellState;
 use crate::sys::atomic::Ordering::Relaxed;
 use crate::tuning::{Backoff, MAX_CLAIM};
 
@@ -21,7 +20,7 @@ enum Readiness {
 
 impl<T> Fifo<T> {
     /// Whether a poll would say anything but `Empty`, unless another consumer comes first.
-    pub(crate) fn is_ready(&self) -> bool {
+    pub(crate) fn can_receive(&self) -> bool {
         !matches!(self.readiness(), Readiness::Empty)
     }
 
@@ -73,7 +72,7 @@ impl<T> Fifo<T> {
             let _ = self.segments.scan(
                 || self.head()..after_skip,
                 |_, cell| {
-                    skipped += u64::from(cell.observe() == CellState::Unpublished);
+                    skipped += u64::from(!cell.is_published());
                     Continue::<()>(())
                 },
             );
@@ -159,7 +158,7 @@ impl<T> Fifo<T> {
                 cell.break_unless_published()
             } else {
                 run.is_in_flight = cell.is_in_flight();
-                cell.observe() != CellState::Unpublished
+                cell.is_published()
             };
             run.end += u64::from(is_published);
             if is_published {
@@ -206,9 +205,9 @@ impl<T> Fifo<T> {
                     is_final = tail.is_final;
                     head..tail.position
                 },
-                |position, cell| match cell.observe() {
-                    CellState::Unpublished => Continue(()),
-                    CellState::Full | CellState::Taken => Break(position),
+                |position, cell| match cell.is_published() {
+                    false => Continue(()),
+                    true => Break(position),
                 },
             );
             match found {

@@ -57,21 +57,13 @@ impl<T> Cell<T> {
             unsafe {
                 let cell = body.add(index);
                 (&raw mut (*cell).state).write(AtomicU8::new(UNUSED));
+                // A model checker's `UnsafeCell` has bookkeeping that needs to be set up; std's has none.
                 if sys::MODEL {
-                    Self::track(cell);
+                    (&raw mut (*cell).value).write(UnsafeCell::new(MaybeUninit::uninit()));
                 }
             }
         }
         body
-    }
-
-    /// A model checker's `UnsafeCell` has bookkeeping that needs to be set up; std's has none.
-    ///
-    /// # Safety
-    /// `cell` is valid for writes.
-    unsafe fn track(cell: *mut Self) {
-        // SAFETY: the caller's promise.
-        unsafe { (&raw mut (*cell).value).write(UnsafeCell::new(MaybeUninit::uninit())) }
     }
 
     /// # Safety
@@ -114,15 +106,6 @@ impl<T> Cell<T> {
         }
         done
     }
-}
-
-/// What someone without a claim sees in a cell.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum CellState {
-    /// Nothing has been published here so far.
-    Unpublished,
-    Full,
-    Taken,
 }
 
 /// A cell that is kept alive by a claim or a pin. It holds a raw pointer because the body may be
@@ -232,13 +215,10 @@ impl<T> CellRef<'_, T> {
         value
     }
 
-    pub(crate) fn observe(&self) -> CellState {
+    /// Whether a value has been published here, taken since or not.
+    pub(crate) fn is_published(&self) -> bool {
         // SeqCst: a receiver's half of the wake-up handshake with `publish`.
-        match self.state().load(SeqCst) {
-            FULL => CellState::Full,
-            TAKEN => CellState::Taken,
-            _ => CellState::Unpublished,
-        }
+        self.state().load(SeqCst) & PUBLISHED != 0
     }
 
     /// Breaks the cell without claiming it, unless a value has been published. Returns whether one has.

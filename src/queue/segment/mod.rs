@@ -49,7 +49,7 @@ use std::marker::PhantomData;
 use std::ops::{ControlFlow, Range};
 use std::ptr;
 
-pub(crate) use cell::{CellRef, CellState};
+pub(crate) use cell::CellRef;
 use header::{Header, Pinned, Span};
 use pool::Pool;
 

@@ -49,16 +49,7 @@ impl<S: Supply> Acquire<S> {
             is_thread: cx.is_thread(),
         };
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-        let acquired = unsafe { self.waiter.wait(&Served(&self.supply), &mut op, cx) };
-        acquired.map(|outcome| match outcome {
-            Outcome::Acquired => true,
-            Outcome::Closed { granted } => {
-                if granted > 0 {
-                    self.supply.put_back(granted);
-                }
-                false
-            }
-        })
+        unsafe { self.waiter.wait(&Served(&self.supply), &mut op, cx) }
     }
 
     #[inline]
@@ -85,22 +76,14 @@ struct TryAcquire<'a, S> {
     is_thread: bool,
 }
 
-enum Outcome {
-    Acquired,
-    /// The waiter has to put back what it was granted before the close.
-    Closed {
-        granted: usize,
-    },
-}
-
 impl<S: Supply> TryOp for TryAcquire<'_, S> {
-    type Output = Outcome;
+    type Output = bool;
 
     fn pauses_per_try(&self) -> u16 {
         tuning::PAUSES_PER_LOCK_TRY
     }
 
-    fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Outcome> {
+    fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<bool> {
         let (supply, queue) = (self.supply, self.supply.queue());
         if state == State::Linked {
             // The permits that are free may have been meant for a future that is no longer polled.
@@ -111,9 +94,12 @@ impl<S: Supply> TryOp for TryAcquire<'_, S> {
         } else if supply.is_closed() {
             // SAFETY: the entry is the caller's, and not linked.
             let granted = unsafe { entry.take_granted() };
-            Some(Outcome::Closed { granted })
+            if granted > 0 {
+                supply.put_back(granted);
+            }
+            Some(false)
         } else {
-            (state == State::Matched || try_barge(supply, self.wanted)).then_some(Outcome::Acquired)
+            (state == State::Matched || try_barge(supply, self.wanted)).then_some(true)
         }
     }
 

@@ -117,24 +117,18 @@ impl PermitQueue {
     }
 
     /// Serves the queue, and again whenever a notifier has come by meanwhile. Then runs the wakers.
-    fn serve_and_unlock(&self, mut locked: Locked<'_>, supply: &impl Supply) {
+    fn serve_and_unlock(&self, locked: Locked<'_>, supply: &impl Supply) {
         let wakers = &mut Wakers::default();
-        loop {
-            locked.with_entries(|list| {
-                if supply.is_closed() {
-                    list.notify_all(wakers);
-                    self.fair.store(0, Relaxed);
-                } else {
-                    while self.grant(supply, list, wakers)
-                        && self.notify_fitting(supply, list, wakers)
-                    {}
+        locked.unlock(|list, _| {
+            if supply.is_closed() {
+                list.notify_all(wakers);
+                self.fair.store(0, Relaxed);
+            } else {
+                while self.grant(supply, list, wakers) && self.notify_fitting(supply, list, wakers)
+                {
                 }
-            });
-            match locked.try_unlock() {
-                Ok(()) => return,
-                Err(still_locked) => locked = still_locked,
             }
-        }
+        });
     }
 
     /// Fair mode: moves permits into the first `Fair` entries. Returns whether that mode is over.

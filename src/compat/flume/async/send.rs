@@ -74,7 +74,7 @@ impl<'a, T> SendFut<'a, T> {
             return self.meet(waker);
         };
         if self.unsent.is_some() {
-            if buffered.is_closed() {
+            if buffered.fifo.is_closed() {
                 return Poll::Ready(refusal(self.unsent.take()));
             }
             pending_sends::enqueue(buffered, &mut self.unsent, &mut self.ticket, waker);

@@ -172,7 +172,7 @@ impl<T> Sender<T> {
             Ok(ticket) => self.slot.ticket = ticket,
             Err(_) => return Err(SendError::DISCONNECTED.with(unsent(&mut value))),
         }
-        buffered.queues().receivers.notify(1);
+        buffered.queues.receivers.notify(1);
         Ok(())
     }
 
@@ -188,7 +188,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), SendError>> {
         match (self.inner.native.as_ref()).map(|native| buffered(&native.channel)) {
-            Some(buffered) if !buffered.is_closed() => self
+            Some(buffered) if !buffered.fifo.is_closed() => self
                 .slot
                 .poll_free(&self.window, buffered, cx.waker())
                 .map(Ok),

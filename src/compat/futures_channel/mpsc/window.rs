@@ -9,7 +9,7 @@
 //!                           ^ limit = 3 received + a buffer of 2
 //! ```
 //!
-//! So senders become ready in the order in which they sent, one for each receive, as in the namesake. Both numbers
+//! So senders become ready in the order in which they sent, as the namesake's do. Both numbers
 //! come from the queue's own positions, so a message costs no more locked instructions than it does there. Only a
 //! sender that has to sleep takes the lock, and only the receive that wakes it.
 
@@ -73,7 +73,7 @@ impl SenderSlot {
     /// Paces and spins as a native sender does, and then sleeps.
     #[inline(never)]
     fn wait<T>(&mut self, window: &Window, channel: &Buffered<T>, waker: &Waker) -> Poll<()> {
-        let (fifo, record) = (&channel.fifo, Some(channel.queues().senders.spin()));
+        let (fifo, record) = (&channel.fifo, Some(channel.queues.senders.spin()));
         if fifo.producers.is_due() {
             fifo.producers.pause();
         }
