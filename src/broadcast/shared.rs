@@ -127,7 +127,9 @@ impl<T> Shared<T> {
             if state.is_closed {
                 return Err(TrySendError::Closed(()));
             }
-            let reserved = if *has_grant { 0 } else { state.grants };
+            // A sender with a grant leaves a slot for each other starving sender that has been woken.
+            let woken = || self.waiting_senders.woken_urgent() as u64;
+            let reserved = if *has_grant { woken() } else { state.grants };
             if !state.log.has_room(reserved) {
                 return Err(TrySendError::Full(()));
             }
@@ -138,7 +140,7 @@ impl<T> Shared<T> {
             }
             if std::mem::take(has_grant) {
                 state.grants -= 1;
-                leaves_room = state.log.has_room(state.grants);
+                leaves_room = state.log.has_room(woken());
             }
             Ok(state.log.subscribers())
         })?;

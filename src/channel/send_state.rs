@@ -2,6 +2,9 @@
 //!
 //! A sender that is [starving](Starvation) takes a *grant*, which reserves the next free slot, and goes to
 //! the front of the queue. At capacity 0 there is no slot to reserve, so its grant is the right to a permit.
+//!
+//! A grant does not say which slot it reserves. So a sender that has one still leaves a slot for each starving sender
+//! that has been woken and has yet to run. Otherwise one that is slow to be scheduled could lose every time.
 
 use super::Channel;
 use crate::error::{SendError, TrySendError};
@@ -41,11 +44,12 @@ impl SendState {
         try_send: impl FnOnce(Priority) -> Result<R, TrySendError<()>>,
     ) -> Result<R, TrySendError<()>> {
         let priority = self.priority();
+        let has_slots = || channel.rendezvous().is_none();
+        if self.has_grant && has_slots() && !channel.has_room(priority) && !channel.is_closed() {
+            return Err(TrySendError::Full(()));
+        }
         let granted_by = channel.buffered().filter(|_| self.has_grant);
         if let Some(buffered) = granted_by {
-            if buffered.fifo.room(priority) == 0 && !buffered.fifo.is_closed() {
-                return Err(TrySendError::Full(()));
-            }
             buffered.fifo.release_grant();
             self.has_grant = false;
         }

@@ -145,11 +145,11 @@ impl<T> Channel<T> {
         }
     }
 
-    /// To be called when a grant has been used. Another sender may have been woken for the slot that it had
-    /// reserved, and gone back to sleep, while its holder was woken for a second slot that is still free.
+    /// To be called when a grant has been used. Another sender may have been woken for the room that it had
+    /// reserved, and gone back to sleep, although some is still free.
     #[cold]
     pub(super) fn notify_after_grant(&self) {
-        if self.waiting_senders().has_waiters() && self.has_room(Priority::Normal) {
+        if self.waiting_senders().has_waiters() && self.has_room(Priority::Granted) {
             self.waiting_senders().notify(1);
         }
     }
@@ -348,9 +348,13 @@ impl<T> Channel<T> {
         }
     }
 
-    /// Whether the channel could queue a message from a sender of this `priority`, were it open.
+    /// Whether the channel could queue a message from a sender of this `priority`, were it open. One with a grant
+    /// leaves room for the other starving senders that have been woken.
     pub(crate) fn has_room(&self, priority: Priority) -> bool {
         match &self.flavour {
+            Flavour::Buffered(Buffered { fifo, queues, .. }) if priority == Priority::Granted => {
+                fifo.room(priority) > queues.senders.woken_urgent()
+            }
             Flavour::Buffered(buffered) => buffered.fifo.room(priority) != 0,
             Flavour::Rendezvous(_) => false,
             Flavour::Custom(custom) => custom.has_room(priority),

@@ -123,7 +123,7 @@ impl Registration {
         }
     }
 
-    /// Unlinks the arm, if it is linked.
+    /// Unlinks the arm, or acknowledges its wake-up.
     ///
     /// # Safety
     /// The registration's contract.
@@ -132,6 +132,10 @@ impl Registration {
         if let (Some(list), State::Linked) = (self.list, self.state()) {
             // SAFETY: the list is alive, and is the one that the entry is linked in.
             unsafe { list.as_ref().unlink(&self.entry) };
+        }
+        if let (Some(list), State::Notified) = (self.list, self.state()) {
+            // SAFETY: the list is alive, and the entry is not linked.
+            unsafe { list.as_ref().acknowledge(&self.entry) };
         }
     }
 

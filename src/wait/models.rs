@@ -23,9 +23,13 @@ impl Waiting {
     }
 
     fn link(&self, index: usize) {
+        self.link_with(index, Request::new(Kind::Consume));
+    }
+
+    fn link_with(&self, index: usize, request: Request) {
         // SAFETY: each entry is linked once, and the queue is not used once the two are being dropped.
         unsafe {
-            self.1[index].prepare(Request::new(Kind::Consume), Some(Waker::noop().clone()));
+            self.1[index].prepare(request, Some(Waker::noop().clone()));
             self.0.link(&self.1[index]);
         }
     }
@@ -65,6 +69,25 @@ fn linking_alone_or_under_the_lock_is_in_the_total_order() {
         |list| _ = list.lock(),
         WaiterList::has_waiters,
     );
+}
+
+#[test]
+fn acknowledging_an_urgent_wake_up_is_in_the_total_order() {
+    let woken = || {
+        let this = Waiting::new(0);
+        this.link_with(
+            0,
+            Request {
+                urgent: true,
+                ..Request::new(Kind::Consume)
+            },
+        );
+        this.0.notify(1);
+        this
+    };
+    // SAFETY: the entry has been released.
+    let acknowledge = |it: &Waiting| unsafe { it.0.acknowledge(&it.1[0]) };
+    handshake(woken, acknowledge, |it| it.0.woken_urgent() == 0);
 }
 
 /// The entry's fields are loom cells, so an access by two threads at once fails the model.

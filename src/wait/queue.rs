@@ -6,7 +6,8 @@
 use std::task::Waker;
 
 use super::waiter_list::{Locked, Notify, WaiterList};
-use super::{EntryList, Kind, State, WaitEntry, WaitList, Wakers};
+use super::{EntryList, Kind, Request, State, WaitEntry, WaitList, Wakers};
+use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
 use crate::sys::const_fn;
 use crate::tuning::{AdaptiveSpin, Backoff};
 
@@ -35,6 +36,14 @@ impl WaitQueue {
         self.list.has_waiters()
     }
 
+    /// How many urgent waiters have been woken, and have yet to try or to forward their wake-ups. Whoever leaves room
+    /// for them reads the room first, because each is counted off before it takes any.
+    #[inline]
+    pub(crate) fn woken_urgent(&self) -> usize {
+        // SeqCst: a waiter's half of the wake-up handshake with `acknowledge`.
+        self.list.woken_urgent.load(SeqCst) as usize
+    }
+
     /// Wakes the first `count` waiters of kind `Consume`, and the observers before them.
     #[inline]
     pub(crate) fn notify(&self, count: usize) {
@@ -50,6 +59,8 @@ impl WaitQueue {
 
     /// Wakes waiters from the front for as long as `wants_more` says so. It is told how many consumers have been
     /// woken, and the sum of what they `wanted`. Unlike [`notify`](Self::notify), this waits for the list's lock.
+    ///
+    /// Any waiter could use up all that there is. So urgent ones are woken one at a time, and each wakes the next.
     pub(crate) fn notify_while(&self, wants_more: impl Fn(usize, u64) -> bool) {
         let mut wakers = Wakers::default();
         let mut locked = self.list.lock();
@@ -57,13 +68,17 @@ impl WaitQueue {
         locked.with_entries(|entries| {
             while let Some(mut waiter) = entries.front().filter(|_| wants_more(count, sum)) {
                 let request = waiter.request();
+                if request.urgent && self.woken_urgent() != 0 {
+                    break;
+                }
                 if request.kind == Kind::Consume {
                     (count, sum) = (count + 1, sum.saturating_add(request.wanted));
                 }
+                self.count_wake_up(request);
                 waiter.release(State::Notified, &mut wakers);
             }
         });
-        unlock(locked, &mut wakers);
+        self.unlock(locked, &mut wakers);
     }
 
     pub(crate) fn len(&self, may_wait: bool) -> usize {
@@ -77,11 +92,15 @@ impl WaitQueue {
             Notify::Done => {}
             Notify::Single(entry) => {
                 // SAFETY: `notify` has just taken the entry out of the word.
-                if let Some(waker) = unsafe { WaitEntry::release(entry, State::Notified) } {
+                let waker = unsafe {
+                    self.count_wake_up(entry.as_ref().request());
+                    WaitEntry::release(entry, State::Notified)
+                };
+                if let Some(waker) = waker {
                     waker.wake();
                 }
             }
-            Notify::Locked(locked) => unlock_and_wake(locked),
+            Notify::Locked(locked) => self.unlock_and_wake(locked),
         }
     }
 
@@ -92,7 +111,7 @@ impl WaitQueue {
         let mut locked = self.list.lock();
         // SAFETY: the caller's promise.
         unsafe { locked.insert(entry) };
-        unlock_and_wake(locked);
+        self.unlock_and_wake(locked);
     }
 
     /// Runs `edit` with the right to the fields of `entry`, unless a notifier is releasing it just now. In
@@ -104,29 +123,38 @@ impl WaitQueue {
         if !entry.is_alone() {
             locked.with_entries(edit);
         }
-        unlock(locked, &mut wakers);
+        self.unlock(locked, &mut wakers);
         let mut backoff = Backoff::default();
         while entry.is_alone() {
             backoff.wait_for_thread();
         }
     }
-}
 
-#[inline(never)]
-fn unlock_and_wake(locked: Locked<'_>) {
-    unlock(locked, &mut Wakers::default());
-}
+    #[inline(never)]
+    fn unlock_and_wake(&self, locked: Locked<'_>) {
+        self.unlock(locked, &mut Wakers::default());
+    }
 
-/// Releases waiters from the front until each pending wake-up has been used up, and unlocks.
-#[inline]
-fn unlock(locked: Locked<'_>, wakers: &mut Wakers) {
-    let mut delivered = 0;
-    locked.unlock(|entries, pending| {
-        while let Some(mut waiter) = entries.front().filter(|_| delivered < pending) {
-            delivered += usize::from(waiter.request().kind == Kind::Consume);
-            waiter.release(State::Notified, wakers);
+    /// Releases waiters from the front until each pending wake-up has been used up, and unlocks.
+    #[inline]
+    fn unlock(&self, locked: Locked<'_>, wakers: &mut Wakers) {
+        let mut delivered = 0;
+        locked.unlock(|entries, pending| {
+            while let Some(mut waiter) = entries.front().filter(|_| delivered < pending) {
+                delivered += usize::from(waiter.request().kind == Kind::Consume);
+                self.count_wake_up(waiter.request());
+                waiter.release(State::Notified, wakers);
+            }
+        });
+    }
+
+    #[inline]
+    fn count_wake_up(&self, request: Request) {
+        if request.urgent {
+            // Relaxed: releasing the entry orders this before its owner's `acknowledge`.
+            self.list.woken_urgent.fetch_add(1, Relaxed);
         }
-    });
+    }
 }
 
 // SAFETY: `unlink` returns or unwinds only once the entry is out of both the word and the list.
@@ -157,13 +185,28 @@ unsafe impl WaitList for WaitQueue {
         }
     }
 
-    unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State) {
+    #[inline]
+    unsafe fn acknowledge(&self, entry: &WaitEntry) {
         // SAFETY: the caller owns the entry, which is not linked.
-        let request = unsafe { entry.request() };
-        match (state, request.kind, request.wanted) {
-            (State::Notified, Kind::Consume, 0) => self.notify(1),
+        if unsafe { entry.edit(|fields| std::mem::take(&mut fields.request.urgent)) } {
+            // SeqCst: pairs with the load in `woken_urgent`, in case this waiter goes on to forward its wake-up.
+            self.list.woken_urgent.fetch_sub(1, SeqCst);
+        }
+    }
+
+    unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State) {
+        if state != State::Notified {
+            return;
+        }
+        // SAFETY: the caller owns the entry, which is not linked.
+        let request = unsafe {
+            self.acknowledge(entry);
+            entry.request()
+        };
+        match (request.kind, request.wanted) {
+            (Kind::Consume, 0) => self.notify(1),
             // The room that a heavy message was woken for may be enough for several light ones.
-            (State::Notified, Kind::Consume, weight) => self.notify_while(|_, sum| sum < weight),
+            (Kind::Consume, weight) => self.notify_while(|_, sum| sum < weight),
             _ => {}
         }
     }

@@ -39,6 +39,13 @@ pub(crate) unsafe trait WaitList {
     /// The caller owns the entry, and links it in no other list.
     unsafe fn unlink(&self, entry: &WaitEntry);
 
+    /// Notes that the owner of a `Notified` entry is about to try. It may be called more than once.
+    ///
+    /// # Safety
+    /// The caller owns the entry, which is not linked.
+    #[inline]
+    unsafe fn acknowledge(&self, _: &WaitEntry) {}
+
     /// Hands on whatever an entry held when its owner left in `state`: a wake-up, or permits.
     ///
     /// # Safety
@@ -98,6 +105,10 @@ pub(crate) unsafe fn wait<O: TryOp>(
     let (mut may_spin, mut waker_is_current) = (true, false);
     loop {
         let state = entry.state();
+        if state == State::Notified {
+            // SAFETY: the entry is the caller's, and not linked.
+            unsafe { list.acknowledge(entry) };
+        }
         if !std::mem::take(&mut has_tried) {
             if let Some(output) = op.attempt(entry, state) {
                 if cx.is_thread() {

@@ -35,8 +35,8 @@ use std::ptr::{self, NonNull};
 
 use super::entry::NO_TICKET;
 use super::{EntryList, State, WaitEntry};
-use crate::sys::atomic::AtomicPtr;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use crate::sys::atomic::{self, AtomicPtr};
 use crate::sys::std_atomic::{AtomicU32, AtomicU64};
 use crate::sys::{UnsafeCell, const_fn};
 use crate::tuning::Backoff;
@@ -73,6 +73,8 @@ pub(super) struct WaiterList {
     entries: UnsafeCell<EntryList>,
     /// The length of `entries`, for those who will not wait for the lock. Only reported, hence std's and relaxed.
     len: AtomicU32,
+    /// For [`WaitQueue::woken_urgent`](super::WaitQueue::woken_urgent). Here it takes up what would be padding.
+    pub(super) woken_urgent: atomic::AtomicU32,
 }
 
 // SAFETY: `LOCKED` lends the entries to one thread at a time.
@@ -99,6 +101,7 @@ impl WaiterList {
                 word: AtomicPtr::new(ptr::null_mut()),
                 last_ticket: AtomicU64::new(NO_TICKET),
                 len: AtomicU32::new(0),
+                woken_urgent: atomic::AtomicU32::new(0),
                 entries: UnsafeCell::new(EntryList::new()),
             }
         }

@@ -15,6 +15,7 @@ use segchan::{
 
 use crate::harness::{HOUR, Task, each};
 use crate::support::{Job, bounded_kinds, ids, job, kinds, snapshot, wait_until};
+use crate::task::assert_starving_sender_keeps_its_slot;
 
 /// A call, and its source text to name it by.
 #[derive(Clone, Copy)]
@@ -345,6 +346,28 @@ fn an_abandoned_sink_or_stream_does_not_swallow_a_wake_up() {
         tx.offer(job(2)).unwrap();
         assert_eq!(receive.finish(), Ok(job(2)));
     });
+}
+
+#[test]
+fn a_starving_sender_keeps_its_slot_from_another_that_runs_first() {
+    each(
+        iproduct!(bounded_kinds(), [false, true]),
+        |(kind, selects)| {
+            let (tx, rx) = kind.full(2);
+            let send = async || match selects {
+                true => {
+                    Select::new()
+                        .send(&tx, &mut Some(job(0)), Result::unwrap)
+                        .await
+                }
+                false => tx.send(job(0)).await.unwrap(),
+            };
+            assert_starving_sender_keeps_its_slot(
+                || Task::waiting(send()),
+                || _ = (rx.poll(), tx.offer(job(0))),
+            );
+        },
+    );
 }
 
 #[test]

@@ -199,3 +199,21 @@ impl<'a, R> Task<'a, R> {
         }
     }
 }
+
+/// Checks that the slot which a starving send has reserved does not go to another that begins to starve, and runs
+/// before it. The channel is full and has two slots. `overtake` frees one and tries to fill it again.
+pub fn assert_starving_sender_keeps_its_slot<'a, R>(
+    send: impl Fn() -> Task<'a, R>,
+    mut overtake: impl FnMut(),
+) {
+    let (mut first, mut second) = (send(), send());
+    for _ in 0..8 {
+        overtake();
+        assert!(first.is_woken() && first.run().is_none());
+    }
+    (0..2).for_each(|_| overtake());
+    assert!(second.run().is_none(), "it took the reserved slot");
+    first.finish();
+    overtake();
+    second.finish();
+}

@@ -12,7 +12,7 @@ use segchan::broadcast::{Lagged, RecvError, RecvTimeoutError, Sender, TryRecvErr
 use segchan::{SendError, SendTimeoutError, TrySendError};
 
 use crate::support::{BRIEF, POLICIES, drain, full, offer_all, subscribed};
-use crate::task::{Task, WakeFlag};
+use crate::task::{Task, WakeFlag, assert_starving_sender_keeps_its_slot};
 
 #[test]
 #[should_panic(expected = "capacity must be at least 1")]
@@ -251,6 +251,16 @@ fn a_sender_that_keeps_being_overtaken_gets_the_next_slot() {
     starve(&tx, &mut rx, &mut send);
     assert_eq!((send.finish(), rx.poll()), (Ok(1), Ok(1)));
     assert_eq!(tx.offer(2), Ok(1));
+}
+
+#[test]
+fn a_starving_sender_keeps_its_slot_from_another_that_runs_first() {
+    let (tx, mut rx) = subscribed(2, Wait);
+    (0..2).for_each(|_| assert_eq!(tx.offer(0), Ok(1)));
+    assert_starving_sender_keeps_its_slot(
+        || Task::waiting(tx.send(1)),
+        || _ = (rx.poll(), tx.offer(0)),
+    );
 }
 
 #[test]

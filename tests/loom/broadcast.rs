@@ -12,7 +12,7 @@ use segchan::{Select, watch};
 
 use crate::explore;
 use crate::sys::thread;
-use crate::task::Task;
+use crate::task::{Task, poll_once};
 
 type Message = Arc<u8>;
 
@@ -190,6 +190,32 @@ fn a_starving_sender_leaves_the_rest_of_the_room_to_the_next() {
         assert_eq!(starving.finish().ok(), Some(1));
         sender.join().unwrap();
     });
+}
+
+#[test]
+fn a_starving_sender_that_leaves_a_slot_to_a_woken_one_is_not_forgotten() {
+    for sends in [true, false] {
+        explore(2, move || {
+            let (tx, mut rx) = channel(2, Wait, 2);
+            let [mut first, mut second] = [(); 2].map(|()| {
+                let tx = tx.clone();
+                let mut send = Box::pin(async move { tx.send(Arc::new(9)).await.is_ok() });
+                assert!(poll_once(send.as_mut()).is_pending());
+                send
+            });
+            (0..2).for_each(|_| put(&tx, take(&mut rx).unwrap()));
+            assert!(poll_once(first.as_mut()).is_pending());
+            take(&mut rx).unwrap();
+
+            let second = thread::spawn(move || block_on(&mut second));
+            if sends {
+                take(&mut rx).unwrap();
+                assert!(block_on(first.as_mut()));
+            }
+            drop(first);
+            assert!(second.join().unwrap());
+        });
+    }
 }
 
 #[test]

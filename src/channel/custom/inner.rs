@@ -166,10 +166,14 @@ impl<T> Inner<T> {
 
     #[inline]
     pub(super) fn has_room(&self, priority: Priority) -> bool {
-        let grants = match priority {
+        self.has_room_beside(match priority {
             Priority::Granted => 0,
             _ => self.grants,
-        };
+        })
+    }
+
+    #[inline]
+    pub(super) fn has_room_beside(&self, grants: usize) -> bool {
         (self.capacity).is_none_or(|capacity| self.len + self.permits + grants < capacity)
             && (self.weight_limit).is_none_or(|limit| grants == 0 && self.weight < limit.into())
     }

@@ -249,7 +249,10 @@ impl<T> Custom<T> {
     }
 
     pub(super) fn has_room(&self, priority: Priority) -> bool {
-        self.inner.with(|inner| inner.has_room(priority))
+        self.inner.with(|inner| match priority {
+            Priority::Granted => inner.has_room_beside(self.queues.senders.woken_urgent()),
+            _ => inner.has_room(priority),
+        })
     }
 }
 

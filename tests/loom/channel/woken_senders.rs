@@ -114,6 +114,38 @@ fn an_eviction_that_gives_up_wakes_the_granted_sender_that_it_barred() {
     });
 }
 
+/// The first sender has been woken for the free slot. The second leaves that to it, and must be woken if the first is
+/// dropped, or if it sends and a second slot is freed.
+#[test]
+fn a_starving_sender_that_leaves_a_slot_to_a_woken_one_is_not_forgotten() {
+    for (sends, is_weighted) in [(true, false), (false, false), (true, true), (false, true)] {
+        crate::explore(2, move || {
+            let (tx, rx) = match is_weighted {
+                true => segchan::Builder::new().weight_limit(2, |_| 1).build(),
+                false => segchan::bounded(2),
+            };
+            (0..2).for_each(|_| tx.offer(0).unwrap());
+            let [mut first, mut second] = [(); 2].map(|()| {
+                let tx = tx.clone();
+                let mut send = Box::pin(async move { tx.send(1).await.unwrap() });
+                assert!(poll_once(send.as_mut()).is_pending());
+                send
+            });
+            (0..2).for_each(|_| tx.offer(rx.poll().unwrap()).unwrap());
+            assert!(poll_once(first.as_mut()).is_pending());
+            rx.poll().unwrap();
+
+            let second = thread::spawn(move || block_on(&mut second));
+            if sends {
+                rx.poll().unwrap();
+                block_on(first.as_mut());
+            }
+            drop(first);
+            second.join().unwrap();
+        });
+    }
+}
+
 /// The second sender is woken for the slot that the grant has just reserved. The first may be woken for the other.
 /// Under loom any native sender would earn a grant by that loss, so the second is of a kind that never does.
 #[cfg(feature = "compat")]
