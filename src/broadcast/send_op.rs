@@ -103,7 +103,7 @@ impl<'a, T> Operation for SendOp<'a, T> {
         let this = unsafe { self.get_unchecked_mut() };
         if !this.waiter.is_waiting() {
             this.send.shared.pace_sender();
-            if let Some(sent) = this.send.try_send() {
+            if let Some(sent) = this.send.try_send(false) {
                 return Poll::Ready(sent);
             }
         }
@@ -113,9 +113,8 @@ impl<'a, T> Operation for SendOp<'a, T> {
     fn give_up(self: Pin<&mut Self>) -> Option<Sent<'a, T>> {
         // SAFETY: the waiter is not moved.
         let this = unsafe { self.get_unchecked_mut() };
-        let sent = this.send.try_send();
         this.cancel();
-        sent
+        this.send.try_send(false)
     }
 }
 
@@ -131,16 +130,19 @@ impl<T> Drop for SendOp<'_, T> {
 
 impl<'a, T> TrySend<'a, T> {
     #[inline]
-    fn try_send(&mut self) -> Option<Sent<'a, T>> {
-        unless_full(self.shared.offer(&mut self.value, &mut self.has_grant))
+    fn try_send(&mut self, is_woken: bool) -> Option<Sent<'a, T>> {
+        unless_full(
+            self.shared
+                .offer(&mut self.value, &mut self.has_grant, is_woken),
+        )
     }
 }
 
 impl<'a, T> TryOp for TrySend<'a, T> {
     type Output = Sent<'a, T>;
 
-    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Sent<'a, T>> {
-        self.try_send()
+    fn attempt(&mut self, _: &WaitEntry, state: State) -> Option<Sent<'a, T>> {
+        self.try_send(state == State::Notified)
     }
 
     fn request(&mut self) -> Request {

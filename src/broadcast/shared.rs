@@ -114,22 +114,26 @@ impl<T> Shared<T> {
         }
     }
 
-    /// Sends the message in `value`, or leaves it there. A send that succeeds uses up the caller's grant.
+    /// Sends the message in `value`, or leaves it there. A send that succeeds uses up the caller's grant. One that
+    /// has a grant, but has not been woken, leaves a slot for each starving sender that has.
     #[inline]
     pub(super) fn offer(
         &self,
         value: &mut Option<T>,
         has_grant: &mut bool,
+        is_woken: bool,
     ) -> Result<Delivery<'_, T>, TrySendError<()>> {
         assert!(value.is_some(), "a send was polled after it had completed");
-        let (mut unwanted, mut leaves_room) = (None, false);
+        let (mut unwanted, used_grant) = (None, *has_grant);
         let subscribers = self.state.with(|state| {
             if state.is_closed {
                 return Err(TrySendError::Closed(()));
             }
-            // A sender with a grant leaves a slot for each other starving sender that has been woken.
-            let woken = || self.waiting_senders.woken_urgent() as u64;
-            let reserved = if *has_grant { woken() } else { state.grants };
+            let reserved = match (*has_grant, is_woken) {
+                (false, _) => state.grants,
+                (true, false) => self.waiting_senders.woken_urgent() as u64,
+                (true, true) => 0,
+            };
             if !state.log.has_room(reserved) {
                 return Err(TrySendError::Full(()));
             }
@@ -140,16 +144,21 @@ impl<T> Shared<T> {
             }
             if std::mem::take(has_grant) {
                 state.grants -= 1;
-                leaves_room = state.log.has_room(woken());
             }
             Ok(state.log.subscribers())
         })?;
         Ok(Delivery {
             shared: self,
             subscribers,
-            leaves_room,
+            used_grant,
             _unwanted: unwanted,
         })
+    }
+
+    /// Whether there is more room than the starving senders that have been woken will take.
+    #[cold]
+    fn has_unclaimed_room(&self) -> bool {
+        self.with_log(|log| log.has_room(self.waiting_senders.woken_urgent() as u64))
     }
 
     /// Reserves the next free slot for a starving sender.
@@ -203,14 +212,14 @@ impl<T> Shared<T> {
 pub(super) struct Delivery<'a, T> {
     shared: &'a Shared<T>,
     pub(super) subscribers: usize,
-    leaves_room: bool,
+    used_grant: bool,
     _unwanted: Option<T>,
 }
 
 impl<T> Drop for Delivery<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        if self.leaves_room {
+        if self.used_grant && self.shared.has_unclaimed_room() {
             // A sender that the grant turned away has spent the wake-up for that room.
             self.shared.wake_subscribers_and_senders(1);
         } else {

@@ -126,7 +126,7 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for SendOp<T, C> {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output> {
         // SAFETY: nothing is moved out but the value, which is not pinned.
         let this = unsafe { self.get_unchecked_mut() };
-        // A grant has to be released just before the try, which only `SendState::attempt` does, in the wait loop.
+        // Only `SendState::attempt` can use a grant, in the wait loop.
         if this.waiter.may_try(cx) && this.state.priority() != Priority::Granted {
             // SAFETY: no entry is linked.
             let offered = unsafe {

@@ -4,7 +4,7 @@
 //! the front of the queue. At capacity 0 there is no slot to reserve, so its grant is the right to a permit.
 //!
 //! A grant does not say which slot it reserves. So a sender that has one still leaves a slot for each starving sender
-//! that has been woken and has yet to run. Otherwise one that is slow to be scheduled could lose every time.
+//! that has been woken, unless it has been woken itself. Otherwise one that is slow to run could lose every time.
 
 use super::Channel;
 use crate::error::{SendError, TrySendError};
@@ -18,49 +18,72 @@ pub(crate) struct SendState {
     /// The low bits of the channel's progress when the sender first linked its entry, or last lost.
     progress: u32,
     has_linked: bool,
-    has_grant: bool,
-    /// It never takes a grant, however often it loses.
+    grant: Grant,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Grant {
+    #[default]
+    None,
+    Held,
+    /// Held, and the sender has been woken since it took it.
+    Due,
+    /// The sender has been admitted, and has yet to pass on the room that it left.
+    Used,
+    /// The sender never takes one, however often it loses.
     #[cfg(feature = "compat")]
-    pub(crate) is_exempt: bool,
+    Declined,
 }
 
 impl SendState {
+    #[cfg(feature = "compat")]
+    pub(crate) fn decline_grants(&mut self) {
+        self.grant = Grant::Declined;
+    }
+
+    #[inline]
+    fn has_grant(self) -> bool {
+        matches!(self.grant, Grant::Held | Grant::Due)
+    }
+
+    #[inline]
     pub(crate) fn priority(self) -> Priority {
-        if self.has_grant {
-            Priority::Granted
-        } else {
-            Priority::Waiting
+        match self.has_grant() {
+            true => Priority::Granted,
+            false => Priority::Waiting,
         }
     }
 
-    /// Runs `try_send`, which offers a value or takes a permit, with this sender's priority.
-    ///
-    /// A sender must never fill two slots. So on the lock-free queue its grant is given up just before the try, and
-    /// is taken again if another sender slips in between. The other flavours use it up under their lock.
+    /// Notes that the next try follows a wake-up.
+    #[inline]
+    pub(crate) fn woken(&mut self) {
+        if self.grant == Grant::Held {
+            self.grant = Grant::Due;
+        }
+    }
+
+    /// Runs `try_send`, which offers a value or takes a permit, with this sender's priority. A sender that is admitted
+    /// has used up its grant.
     #[inline(always)]
     pub(crate) fn attempt<T, R>(
         &mut self,
         channel: &Channel<T>,
         try_send: impl FnOnce(Priority) -> Result<R, TrySendError<()>>,
     ) -> Result<R, TrySendError<()>> {
-        let priority = self.priority();
-        let has_slots = || channel.rendezvous().is_none();
-        if self.has_grant && has_slots() && !channel.has_room(priority) && !channel.is_closed() {
+        let (grant, priority) = (self.grant, self.priority());
+        let has_to_wait = || {
+            channel.rendezvous().is_none() && !channel.has_room(priority) && !channel.is_closed()
+        };
+        if grant == Grant::Held && has_to_wait() {
             return Err(TrySendError::Full(()));
         }
-        let granted_by = channel.buffered().filter(|_| self.has_grant);
-        if let Some(buffered) = granted_by {
-            buffered.fifo.release_grant();
-            self.has_grant = false;
+        // The lock-free queue runs user code, which may panic, only once it has admitted the sender.
+        if priority == Priority::Granted && channel.buffered().is_some() {
+            self.grant = Grant::Used;
         }
         let result = try_send(priority);
-        if let (Some(buffered), Err(TrySendError::Full(()))) = (granted_by, &result) {
-            buffered.fifo.take_grant();
-            self.has_grant = true;
-        }
-        if priority == Priority::Granted && result.is_ok() {
-            self.has_grant = false;
-            channel.notify_after_grant();
+        if priority == Priority::Granted {
+            self.grant = if result.is_ok() { Grant::Used } else { grant };
         }
         result
     }
@@ -77,7 +100,7 @@ impl SendState {
             kind
         };
         Request {
-            urgent: self.has_grant,
+            urgent: self.has_grant(),
             ..Request::new(kind)
         }
     }
@@ -90,22 +113,19 @@ impl SendState {
         // which a receiver must really have come.
         let has_slots = channel.rendezvous().is_none();
         self.starvation.lose(received.max(has_slots.into()));
-        #[cfg(feature = "compat")]
-        if self.is_exempt {
-            return;
-        }
-        if self.starvation.is_starving() && !self.has_grant {
+        if self.starvation.is_starving() && self.grant == Grant::None {
             channel.take_grant();
-            self.has_grant = true;
+            self.grant = Grant::Held;
         }
     }
 
-    /// Ends the wait, and gives back a grant that has not been used.
+    /// Ends the wait, once the entry holds no wake-up. It gives back a grant that has not been used.
     #[inline]
     pub(crate) fn reset<T>(&mut self, channel: &Channel<T>) {
-        (self.starvation, self.has_linked) = Default::default();
-        if std::mem::take(&mut self.has_grant) {
-            channel.cancel_grant();
+        match std::mem::take(self).grant {
+            Grant::Held | Grant::Due => channel.cancel_grant(),
+            Grant::Used => channel.notify_after_grant(),
+            _ => {}
         }
     }
 }
@@ -142,7 +162,10 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
     type Output = Result<(), SendError<()>>;
 
     #[inline(always)]
-    fn attempt(&mut self, _: &WaitEntry, _: State) -> Option<Self::Output> {
+    fn attempt(&mut self, _: &WaitEntry, state: State) -> Option<Self::Output> {
+        if state == State::Notified {
+            self.state.woken();
+        }
         unless_full(self.state.attempt(
             self.channel,
             #[inline(always)]
@@ -164,9 +187,9 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
     }
 
     fn overtaken(&mut self) -> bool {
-        let had_grant = self.state.has_grant;
+        let had_grant = self.state.has_grant();
         self.state.overtaken(self.channel);
-        self.state.has_grant && !had_grant
+        self.state.has_grant() && !had_grant
     }
 
     fn pauses_per_try(&self) -> u16 {

@@ -287,6 +287,10 @@ impl<T> Arm for SendArm<'_, T> {
         self.sending.channel.is_none()
     }
 
+    fn woken(&self) {
+        self.sending.with_state(|state, _| state.woken());
+    }
+
     fn overtaken(&self) {
         self.sending.overtaken();
     }
@@ -349,6 +353,10 @@ impl<T> Arm for ReserveArm<'_, T> {
 
     fn is_ready(&self) -> bool {
         self.sending.is_ready(true)
+    }
+
+    fn woken(&self) {
+        self.sending.with_state(|state, _| state.woken());
     }
 
     fn overtaken(&self) {

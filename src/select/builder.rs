@@ -336,6 +336,10 @@ impl<A: Arm, F> Arm for ArmThen<A, F> {
         self.arm.is_fallback()
     }
 
+    fn woken(&self) {
+        self.arm.woken();
+    }
+
     fn overtaken(&self) {
         self.arm.overtaken();
     }

@@ -68,6 +68,9 @@ pub(crate) trait Arm {
         false
     }
 
+    /// The next try follows a wake-up.
+    fn woken(&self) {}
+
     /// The try after a wake-up has failed.
     fn overtaken(&self) {}
 
@@ -210,8 +213,14 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
         if may_block {
             self.release_wakeups_and_grants();
         }
+        if registration.state() == State::Idle {
+            return arm.attempt(may_block);
+        }
+        arm.woken();
         let committed = arm.attempt(may_block);
-        if registration.take_state() == State::Notified && !committed {
+        // SAFETY: the arms are alive.
+        unsafe { registration.use_wakeup() };
+        if !committed {
             self.was_overtaken.set(true);
             arm.overtaken();
         }

@@ -123,7 +123,7 @@ impl Registration {
         }
     }
 
-    /// Unlinks the arm, or acknowledges its wake-up.
+    /// Unlinks the arm, if it is linked.
     ///
     /// # Safety
     /// The registration's contract.
@@ -133,13 +133,20 @@ impl Registration {
             // SAFETY: the list is alive, and is the one that the entry is linked in.
             unsafe { list.as_ref().unlink(&self.entry) };
         }
-        if let (Some(list), State::Notified) = (self.list, self.state()) {
+    }
+
+    /// Uses up the wake-up of a `Notified` entry, after the try that followed it.
+    ///
+    /// # Safety
+    /// The registration's contract.
+    pub(super) unsafe fn use_wakeup(&self) {
+        if let (State::Notified, Some(list)) = (self.take_state(), self.list) {
             // SAFETY: the list is alive, and the entry is not linked.
             unsafe { list.as_ref().acknowledge(&self.entry) };
         }
     }
 
-    /// Makes an entry that is not linked `Idle`, and so uses up its wake-up. Returns the state it was in.
+    /// Makes an entry that is not linked `Idle`. Returns the state it was in.
     #[inline]
     pub(super) fn take_state(&self) -> State {
         let state = self.state();

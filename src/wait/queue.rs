@@ -36,8 +36,8 @@ impl WaitQueue {
         self.list.has_waiters()
     }
 
-    /// How many urgent waiters have been woken, and have yet to try or to forward their wake-ups. Whoever leaves room
-    /// for them reads the room first, because each is counted off before it takes any.
+    /// How many urgent waiters have been woken, and have yet to finish a try or to forward their wake-ups. A waiter may
+    /// sleep on account of them, so each must afterwards try again, or wake another if it has left anything.
     #[inline]
     pub(crate) fn woken_urgent(&self) -> usize {
         // SeqCst: a waiter's half of the wake-up handshake with `acknowledge`.
@@ -189,7 +189,7 @@ unsafe impl WaitList for WaitQueue {
     unsafe fn acknowledge(&self, entry: &WaitEntry) {
         // SAFETY: the caller owns the entry, which is not linked.
         if unsafe { entry.edit(|fields| std::mem::take(&mut fields.request.urgent)) } {
-            // SeqCst: pairs with the load in `woken_urgent`, in case this waiter goes on to forward its wake-up.
+            // SeqCst: pairs with the load in `woken_urgent`.
             self.list.woken_urgent.fetch_sub(1, SeqCst);
         }
     }

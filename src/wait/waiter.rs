@@ -39,7 +39,7 @@ pub(crate) unsafe trait WaitList {
     /// The caller owns the entry, and links it in no other list.
     unsafe fn unlink(&self, entry: &WaitEntry);
 
-    /// Notes that the owner of a `Notified` entry is about to try. It may be called more than once.
+    /// Notes that the owner of a `Notified` entry has made its try. It may be called more than once.
     ///
     /// # Safety
     /// The caller owns the entry, which is not linked.
@@ -105,12 +105,13 @@ pub(crate) unsafe fn wait<O: TryOp>(
     let (mut may_spin, mut waker_is_current) = (true, false);
     loop {
         let state = entry.state();
-        if state == State::Notified {
-            // SAFETY: the entry is the caller's, and not linked.
-            unsafe { list.acknowledge(entry) };
-        }
         if !std::mem::take(&mut has_tried) {
-            if let Some(output) = op.attempt(entry, state) {
+            let output = op.attempt(entry, state);
+            if state == State::Notified {
+                // SAFETY: the entry is the caller's, and not linked.
+                unsafe { list.acknowledge(entry) };
+            }
+            if let Some(output) = output {
                 if cx.is_thread() {
                     cx.spin().succeeded(op.spin());
                 }

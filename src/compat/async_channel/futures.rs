@@ -53,7 +53,7 @@ impl<'a, T> Send<'a, T> {
         if let StageRef::Idle { msg } = this.stage.as_mut().project() {
             // It takes no grant: `force_send` could not evict one, and would wait for this future.
             let mut sending = SendOp::new(this.channel.clone(), msg.take());
-            sending.state.is_exempt = true;
+            sending.state.decline_grants();
             this.stage.set(Stage::Waiting { sending });
         }
         let StageRef::Waiting { mut sending } = this.stage.as_mut().project() else {

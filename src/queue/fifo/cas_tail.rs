@@ -24,7 +24,8 @@
 //!
 //! A *grant* is a starving sender's reservation of the next free slot. It is taken whether or not there is
 //! room. Senders without one leave a slot free for each. The capacity does not depend on grants, so they are
-//! counted beside the word, and read only along with the head.
+//! counted beside the word, and read only along with the head. A sender must never fill two slots, so it gives up its
+//! grant just before the CAS that admits it. If it stalls between the two, another may take the slot.
 //!
 //! # Limits
 //!
@@ -55,7 +56,8 @@ pub(crate) enum Priority {
     Normal,
     /// It would sleep if it were refused, so it may allocate even in a preallocated queue.
     Waiting,
-    /// It is waiting with a grant of its own, and so may take a slot that grants have reserved.
+    /// It is waiting with a grant of its own, and so may take a slot that grants have reserved. Being admitted
+    /// uses up the grant.
     Granted,
 }
 
@@ -257,6 +259,20 @@ impl CasTail {
     pub(super) fn release_overdraft(&self, seen: Word) -> Option<bool> {
         let released = self.replace(seen, seen.0 - PERMIT);
         released.then(|| seen.has_last_permit())
+    }
+
+    /// Runs `admit`, which is one CAS. If it succeeds, a sender of this `priority` has used up its grant.
+    #[inline]
+    pub(super) fn using_grant(&self, priority: Priority, admit: impl FnOnce() -> bool) -> bool {
+        if priority != Priority::Granted {
+            return admit();
+        }
+        self.release_grant();
+        let is_admitted = admit();
+        if !is_admitted {
+            self.take_grant();
+        }
+        is_admitted
     }
 
     pub(super) fn take_grant(&self) {

@@ -47,7 +47,7 @@ impl<T> Fifo<T> {
                 let index = word.plain_index(cursor.first());
                 let position = cursor.first().wrapping_add(index);
                 // No segment has the index if the queue is closed or a permit is out: see `plain_index`.
-                if !cursor.has_index(index) {
+                if !cursor.has_index(index) || priority == Priority::Granted {
                     return self.offer_slow(slot, priority, paced);
                 }
                 if !tail.has_known_room(position) {
@@ -91,6 +91,8 @@ impl<T> Fifo<T> {
             // SAFETY: the position has just been claimed.
             if unsafe { self.publish_at(position, slot) } {
                 return Ok(progress_after(position));
+            } else if priority == Priority::Granted {
+                self.take_grant();
             }
         }
     }
@@ -164,7 +166,7 @@ impl<T> Fifo<T> {
                 let Room { word, slots, .. } = self.find_room(tail, count, priority)?;
                 if slots < count || !word.has_room_for_permits(count) {
                     return Err(TrySendError::Full(()));
-                } else if tail.take_permits(word, count) {
+                } else if tail.using_grant(priority, || tail.take_permits(word, count)) {
                     return Ok(());
                 }
                 Backoff::after_race();
@@ -252,7 +254,7 @@ impl<T> Fifo<T> {
                 let count = room.slots.min(wanted as u64).min(linked);
                 if count == 0 {
                     return Err(TrySendError::Full(()));
-                } else if tail.claim(room.word, count) {
+                } else if tail.using_grant(priority, || tail.claim(room.word, count)) {
                     return Ok((room.position, count as usize));
                 }
                 Backoff::after_race();

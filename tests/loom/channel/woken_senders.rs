@@ -179,11 +179,14 @@ fn a_sender_that_uses_its_grant_leaves_nobody_asleep_beside_a_free_slot() {
                 *receiver = Some(thread::spawn(move || rx.poll()));
             }
         });
-        let Poll::Ready(Ok(_permit)) = starving.poll_with(&waker) else {
-            panic!("a slot was free");
-        };
+        let polled = starving.poll_with(&waker);
         let receiver = state.lock().unwrap().1.take().unwrap();
         assert_eq!(receiver.join().unwrap(), Ok(0));
-        assert!(flag.is_woken());
+        // A sender that is woken during its try may count itself among those to leave a slot for.
+        let permit = match polled {
+            Poll::Ready(permit) => permit,
+            Poll::Pending => starving.run().expect("a slot was free"),
+        };
+        assert!(permit.is_ok() && flag.is_woken());
     });
 }
