@@ -103,7 +103,7 @@ impl<'a, T> Operation for SendOp<'a, T> {
         let this = unsafe { self.get_unchecked_mut() };
         if !this.waiter.is_waiting() {
             this.send.shared.pace_sender();
-            if let Some(sent) = this.send.try_send(false) {
+            if let Some(sent) = this.send.try_send(None) {
                 return Poll::Ready(sent);
             }
         }
@@ -114,7 +114,7 @@ impl<'a, T> Operation for SendOp<'a, T> {
         // SAFETY: the waiter is not moved.
         let this = unsafe { self.get_unchecked_mut() };
         this.cancel();
-        this.send.try_send(false)
+        this.send.try_send(None)
     }
 }
 
@@ -130,10 +130,10 @@ impl<T> Drop for SendOp<'_, T> {
 
 impl<'a, T> TrySend<'a, T> {
     #[inline]
-    fn try_send(&mut self, is_woken: bool) -> Option<Sent<'a, T>> {
+    fn try_send(&mut self, woken_behind: Option<usize>) -> Option<Sent<'a, T>> {
         unless_full(
             self.shared
-                .offer(&mut self.value, &mut self.has_grant, is_woken),
+                .offer(&mut self.value, &mut self.has_grant, woken_behind),
         )
     }
 }
@@ -141,8 +141,9 @@ impl<'a, T> TrySend<'a, T> {
 impl<'a, T> TryOp for TrySend<'a, T> {
     type Output = Sent<'a, T>;
 
-    fn attempt(&mut self, _: &WaitEntry, state: State) -> Option<Sent<'a, T>> {
-        self.try_send(state == State::Notified)
+    fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Sent<'a, T>> {
+        // SAFETY: the wait loop passes the caller's entry and its state.
+        self.try_send(unsafe { entry.woken_behind(state) })
     }
 
     fn request(&mut self) -> Request {

@@ -76,7 +76,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn offer(&self, value: T) -> Result<usize, TrySendError<T>> {
         let mut value = Some(value);
-        (self.shared.offer(&mut value, &mut false, false))
+        (self.shared.offer(&mut value, &mut false, None))
             .map(|delivery| delivery.subscribers)
             .map_err(|refusal| refusal.with(value.expect("a refused value stays")))
     }

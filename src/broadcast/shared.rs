@@ -115,13 +115,13 @@ impl<T> Shared<T> {
     }
 
     /// Sends the message in `value`, or leaves it there. A send that succeeds uses up the caller's grant. One that
-    /// has a grant, but has not been woken, leaves a slot for each starving sender that has.
+    /// has a grant leaves a slot for each starving sender that was woken before it.
     #[inline]
     pub(super) fn offer(
         &self,
         value: &mut Option<T>,
         has_grant: &mut bool,
-        is_woken: bool,
+        woken_behind: Option<usize>,
     ) -> Result<Delivery<'_, T>, TrySendError<()>> {
         assert!(value.is_some(), "a send was polled after it had completed");
         let (mut unwanted, used_grant) = (None, *has_grant);
@@ -129,10 +129,9 @@ impl<T> Shared<T> {
             if state.is_closed {
                 return Err(TrySendError::Closed(()));
             }
-            let reserved = match (*has_grant, is_woken) {
-                (false, _) => state.grants,
-                (true, false) => self.waiting_senders.woken_urgent() as u64,
-                (true, true) => 0,
+            let reserved = match *has_grant {
+                true => self.waiting_senders.woken_urgent(woken_behind) as u64,
+                false => state.grants,
             };
             if !state.log.has_room(reserved) {
                 return Err(TrySendError::Full(()));
@@ -158,7 +157,7 @@ impl<T> Shared<T> {
     /// Whether there is more room than the starving senders that have been woken will take.
     #[cold]
     fn has_unclaimed_room(&self) -> bool {
-        self.with_log(|log| log.has_room(self.waiting_senders.woken_urgent() as u64))
+        self.with_log(|log| log.has_room(self.waiting_senders.woken_urgent(None) as u64))
     }
 
     /// Reserves the next free slot for a starving sender.

@@ -58,8 +58,8 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
             let mut op = TrySend::new(channel, &mut this.state, this.kind, try_send);
             // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
             _ = ready!(unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) });
-            this.state.reset(channel);
         }
+        this.state.reset(channel);
         Poll::Ready(this.reservation.take().ok_or(SendError(())))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 use std::pin::Pin;
-use std::task::{Poll, ready};
+use std::task::Poll;
 
 use super::send_state::{TrySend, unless_full};
 use super::{Channel, SendState, Slot};
@@ -72,10 +72,13 @@ impl<T, C: Deref<Target = Channel<T>>> SendOp<T, C> {
     #[cold]
     #[inline(never)]
     fn wait(&mut self, cx: WaitContext<'_>) -> Poll<Result<(), SendError<()>>> {
-        let (channel, slot) = (&*self.channel, &self.slot);
+        // If user code panics, what the sender held has to pass on even if its entry has gone.
+        let mut cancel_on_panic = scopeguard::guard(self, Self::cancel_wait);
+        let this = &mut **cancel_on_panic;
+        let (channel, slot) = (&*this.channel, &this.slot);
         let mut op = TrySend::new(
             channel,
-            &mut self.state,
+            &mut this.state,
             Kind::Consume,
             #[inline(always)]
             // SAFETY: only at capacity 0 does an entry point at the slot.
@@ -89,9 +92,12 @@ impl<T, C: Deref<Target = Channel<T>>> SendOp<T, C> {
         // SAFETY: as above.
         op.weight = unsafe { slot.with(|value| channel.weight_of(value)) };
         // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-        let result = ready!(unsafe { self.waiter.wait(channel.waiting_senders(), &mut op, cx) });
-        self.state.reset(channel);
-        Poll::Ready(result)
+        let polled = unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) };
+        if polled.is_ready() {
+            this.state.reset(channel);
+        }
+        scopeguard::ScopeGuard::into_inner(cancel_on_panic);
+        polled
     }
 
     #[inline]

@@ -4,7 +4,7 @@
 //! the front of the queue. At capacity 0 there is no slot to reserve, so its grant is the right to a permit.
 //!
 //! A grant does not say which slot it reserves. So a sender that has one still leaves a slot for each starving sender
-//! that has been woken, unless it has been woken itself. Otherwise one that is slow to run could lose every time.
+//! that was woken before it and has yet to try. Otherwise one that is slow to run could lose every time.
 
 use super::Channel;
 use crate::error::{SendError, TrySendError};
@@ -26,8 +26,6 @@ enum Grant {
     #[default]
     None,
     Held,
-    /// Held, and the sender has been woken since it took it.
-    Due,
     /// The sender has been admitted, and has yet to pass on the room that it left.
     Used,
     /// The sender never takes one, however often it loses.
@@ -43,7 +41,7 @@ impl SendState {
 
     #[inline]
     fn has_grant(self) -> bool {
-        matches!(self.grant, Grant::Held | Grant::Due)
+        self.grant == Grant::Held
     }
 
     #[inline]
@@ -54,36 +52,32 @@ impl SendState {
         }
     }
 
-    /// Notes that the next try follows a wake-up.
-    #[inline]
-    pub(crate) fn woken(&mut self) {
-        if self.grant == Grant::Held {
-            self.grant = Grant::Due;
-        }
-    }
-
     /// Runs `try_send`, which offers a value or takes a permit, with this sender's priority. A sender that is admitted
     /// has used up its grant.
     #[inline(always)]
     pub(crate) fn attempt<T, R>(
         &mut self,
         channel: &Channel<T>,
+        woken_behind: Option<usize>,
         try_send: impl FnOnce(Priority) -> Result<R, TrySendError<()>>,
     ) -> Result<R, TrySendError<()>> {
-        let (grant, priority) = (self.grant, self.priority());
-        let has_to_wait = || {
-            channel.rendezvous().is_none() && !channel.has_room(priority) && !channel.is_closed()
-        };
-        if grant == Grant::Held && has_to_wait() {
-            return Err(TrySendError::Full(()));
-        }
-        // The lock-free queue runs user code, which may panic, only once it has admitted the sender.
-        if priority == Priority::Granted && channel.buffered().is_some() {
-            self.grant = Grant::Used;
+        let priority = self.priority();
+        if priority == Priority::Granted && channel.rendezvous().is_none() {
+            if !channel.has_unclaimed_room(woken_behind) && !channel.is_closed() {
+                return Err(TrySendError::Full(()));
+            }
+            // The lock-free queue runs wakers once it has used the grant. If one panics, that must not be released again.
+            if channel.buffered().is_some() {
+                self.grant = Grant::Used;
+            }
         }
         let result = try_send(priority);
         if priority == Priority::Granted {
-            self.grant = if result.is_ok() { Grant::Used } else { grant };
+            self.grant = if result.is_ok() {
+                Grant::Used
+            } else {
+                Grant::Held
+            };
         }
         result
     }
@@ -123,7 +117,7 @@ impl SendState {
     #[inline]
     pub(crate) fn reset<T>(&mut self, channel: &Channel<T>) {
         match std::mem::take(self).grant {
-            Grant::Held | Grant::Due => channel.cancel_grant(),
+            Grant::Held => channel.cancel_grant(),
             Grant::Used => channel.notify_after_grant(),
             _ => {}
         }
@@ -162,12 +156,11 @@ impl<T, F: FnMut(Priority) -> Result<(), TrySendError<()>>> TryOp for TrySend<'_
     type Output = Result<(), SendError<()>>;
 
     #[inline(always)]
-    fn attempt(&mut self, _: &WaitEntry, state: State) -> Option<Self::Output> {
-        if state == State::Notified {
-            self.state.woken();
-        }
+    fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Self::Output> {
         unless_full(self.state.attempt(
             self.channel,
+            // SAFETY: the wait loop passes the caller's entry and its state.
+            unsafe { entry.woken_behind(state) },
             #[inline(always)]
             |priority| (self.try_send)(priority),
         ))

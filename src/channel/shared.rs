@@ -141,15 +141,18 @@ impl<T> Channel<T> {
         match &self.flavour {
             Flavour::Buffered(buffered) => buffered.cancel_grant(),
             Flavour::Rendezvous(_) => {}
-            Flavour::Custom(custom) => custom.cancel_grant(),
+            Flavour::Custom(custom) => {
+                defer!(self.notify_after_grant());
+                custom.cancel_grant();
+            }
         }
     }
 
-    /// To be called when a grant has been used. Another sender may have been woken for the room that it had
+    /// To be called when a grant has gone. Another sender may have been woken for the room that it had
     /// reserved, and gone back to sleep, although some is still free.
     #[cold]
     pub(super) fn notify_after_grant(&self) {
-        if self.waiting_senders().has_waiters() && self.has_room(Priority::Granted) {
+        if self.waiting_senders().has_waiters() && self.has_unclaimed_room(None) {
             self.waiting_senders().notify(1);
         }
     }
@@ -348,21 +351,24 @@ impl<T> Channel<T> {
         }
     }
 
-    /// Whether the channel could queue a message from a sender of this `priority`, were it open. One with a grant
-    /// leaves room for the other starving senders that have been woken.
-    pub(crate) fn has_room(&self, priority: Priority) -> bool {
+    /// Whether there is room beyond what is left for the starving senders that have been woken: see
+    /// [`WaitQueue::woken_urgent`]. That is the room which a sender with a grant may take.
+    pub(crate) fn has_unclaimed_room(&self, woken_behind: Option<usize>) -> bool {
+        let claimed = self.waiting_senders().woken_urgent(woken_behind);
         match &self.flavour {
-            Flavour::Buffered(Buffered { fifo, queues, .. }) if priority == Priority::Granted => {
-                fifo.room(priority) > queues.senders.woken_urgent()
-            }
-            Flavour::Buffered(buffered) => buffered.fifo.room(priority) != 0,
+            Flavour::Buffered(buffered) => buffered.fifo.room(Priority::Granted) > claimed,
             Flavour::Rendezvous(_) => false,
-            Flavour::Custom(custom) => custom.has_room(priority),
+            Flavour::Custom(custom) => custom.has_room_beside(Some(claimed)),
         }
     }
 
+    /// Whether a sender with no grant would be refused, were the channel open.
     pub(crate) fn is_full(&self) -> bool {
-        !self.has_room(Priority::Normal)
+        match &self.flavour {
+            Flavour::Buffered(buffered) => buffered.fifo.room(Priority::Normal) == 0,
+            Flavour::Rendezvous(_) => true,
+            Flavour::Custom(custom) => !custom.has_room_beside(None),
+        }
     }
 
     pub(crate) fn totals(&self) -> Totals {

@@ -148,10 +148,13 @@ impl<'a, T> Sending<'a, T> {
     #[inline]
     fn attempt(
         &self,
+        woken_behind: Option<usize>,
         try_send: impl FnOnce(&'a Channel<T>, Priority) -> Result<(), TrySendError<()>>,
     ) -> bool {
         let result = self.with_state(|state, channel| {
-            state.attempt(channel, |priority| try_send(channel, priority))
+            state.attempt(channel, woken_behind, |priority| {
+                try_send(channel, priority)
+            })
         });
         matches!(result, Some(Ok(()) | Err(TrySendError::Closed(()))))
     }
@@ -180,7 +183,10 @@ impl<'a, T> Sending<'a, T> {
 
     fn is_ready(&self, wants_permit: bool) -> bool {
         self.with_room().is_some_and(|channel| {
-            let has_room = channel.has_room(self.state.get().priority());
+            let has_room = match self.state.get().priority() {
+                Priority::Granted => channel.has_unclaimed_room(None),
+                _ => !channel.is_full(),
+            };
             let is_out_of_permits =
                 || (channel.buffered()).is_some_and(|buffered| buffered.fifo.is_out_of_permits());
             channel.is_closed() || has_room && !(wants_permit && is_out_of_permits())
@@ -260,9 +266,14 @@ impl<T> Outcome for SendArm<'_, T> {
 
 impl<T> Arm for SendArm<'_, T> {
     #[inline]
-    fn attempt(&self, _: bool) -> bool {
+    fn attempt(&self, may_block: bool) -> bool {
+        self.retry(may_block, None)
+    }
+
+    #[inline]
+    fn retry(&self, _: bool, woken_behind: Option<usize>) -> bool {
         // SAFETY: the arm is not registered.
-        (self.sending).attempt(|channel, priority| unsafe {
+        (self.sending).attempt(woken_behind, |channel, priority| unsafe {
             self.slot.with(|value| {
                 (channel.offer(value, priority))
                     .inspect_err(|_| self.weight.set(channel.weight_of(value)))
@@ -285,10 +296,6 @@ impl<T> Arm for SendArm<'_, T> {
 
     fn is_off(&self) -> bool {
         self.sending.channel.is_none()
-    }
-
-    fn woken(&self) {
-        self.sending.with_state(|state, _| state.woken());
     }
 
     fn overtaken(&self) {
@@ -332,8 +339,13 @@ impl<'a, T> Outcome for ReserveArm<'a, T> {
 
 impl<T> Arm for ReserveArm<'_, T> {
     #[inline]
-    fn attempt(&self, _: bool) -> bool {
-        self.sending.attempt(|channel, priority| {
+    fn attempt(&self, may_block: bool) -> bool {
+        self.retry(may_block, None)
+    }
+
+    #[inline]
+    fn retry(&self, _: bool, woken_behind: Option<usize>) -> bool {
+        self.sending.attempt(woken_behind, |channel, priority| {
             let reserved = match channel.rendezvous() {
                 Some(rendezvous) => rendezvous.pair_with_receiver(),
                 None => channel.try_reserve(priority),
@@ -353,10 +365,6 @@ impl<T> Arm for ReserveArm<'_, T> {
 
     fn is_ready(&self) -> bool {
         self.sending.is_ready(true)
-    }
-
-    fn woken(&self) {
-        self.sending.with_state(|state, _| state.woken());
     }
 
     fn overtaken(&self) {

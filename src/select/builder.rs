@@ -336,8 +336,8 @@ impl<A: Arm, F> Arm for ArmThen<A, F> {
         self.arm.is_fallback()
     }
 
-    fn woken(&self) {
-        self.arm.woken();
+    fn retry(&self, may_block: bool, woken_behind: Option<usize>) -> bool {
+        self.arm.retry(may_block, woken_behind)
     }
 
     fn overtaken(&self) {

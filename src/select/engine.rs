@@ -36,6 +36,11 @@ pub(crate) trait Arm {
     /// `may_block` waits for a `select!` peer to evaluate its value.
     fn attempt(&self, may_block: bool) -> bool;
 
+    /// The same, for an arm that may have been woken: see [`woken_behind`](wait::WaitEntry::woken_behind).
+    fn retry(&self, may_block: bool, _woken_behind: Option<usize>) -> bool {
+        self.attempt(may_block)
+    }
+
     /// Whether an `attempt` that may block might do so.
     fn would_block(&self) -> bool {
         false
@@ -68,13 +73,10 @@ pub(crate) trait Arm {
         false
     }
 
-    /// The next try follows a wake-up.
-    fn woken(&self) {}
-
     /// The try after a wake-up has failed.
     fn overtaken(&self) {}
 
-    /// Gives back a grant, if the arm holds one.
+    /// Gives back a grant, if the arm holds one, or passes on the room that it has left.
     fn release_grant(&self) {}
 
     /// A peer has committed this arm.
@@ -213,11 +215,10 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
         if may_block {
             self.release_wakeups_and_grants();
         }
-        if registration.state() == State::Idle {
+        let Some(behind) = registration.woken_behind() else {
             return arm.attempt(may_block);
-        }
-        arm.woken();
-        let committed = arm.attempt(may_block);
+        };
+        let committed = arm.retry(may_block, Some(behind));
         // SAFETY: the arms are alive.
         unsafe { registration.use_wakeup() };
         if !committed {

@@ -135,6 +135,13 @@ impl Registration {
         }
     }
 
+    /// `None` unless the arm has been woken.
+    #[inline]
+    pub(super) fn woken_behind(&self) -> Option<usize> {
+        // SAFETY: the entry is ours.
+        unsafe { self.entry.woken_behind(self.state()) }
+    }
+
     /// Uses up the wake-up of a `Notified` entry, after the try that followed it.
     ///
     /// # Safety

@@ -73,7 +73,8 @@ pub(crate) struct Request {
     /// The permits that it wants, or the weight of its message. At capacity 0, zero or the number of its pairing
     /// with a `LazySend`.
     pub(crate) wanted: u64,
-    /// The permits that it has been given. At capacity 0, one if a value has been left for it.
+    /// The permits that it has been given. At capacity 0, one if a value has been left for it. In a
+    /// `WaitQueue`, see [`WaitEntry::woken_behind`].
     pub(crate) granted: usize,
 }
 
@@ -257,6 +258,16 @@ impl WaitEntry {
     pub(crate) unsafe fn edit_request(&self, edit: impl FnOnce(&mut Request)) {
         // SAFETY: the fields of an entry that is not linked are its owner's.
         unsafe { self.edit(|fields| edit(&mut fields.request)) }
+    }
+
+    /// For an urgent entry that a `WaitQueue` has woken: how many other such wake-ups were unacknowledged then.
+    ///
+    /// # Safety
+    /// The caller owns the entry, and has seen it in `state`.
+    #[inline]
+    pub(crate) unsafe fn woken_behind(&self, state: State) -> Option<usize> {
+        // SAFETY: the fields of a `Notified` entry are its owner's.
+        (state == State::Notified).then(|| unsafe { self.request() }.granted)
     }
 
     /// Returns what the entry has been granted, and leaves it with nothing.

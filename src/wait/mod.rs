@@ -66,7 +66,8 @@ pub(crate) trait Operation {
     /// Completes, or arranges for the caller to be woken when it is worth polling again.
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output>;
 
-    /// Stops waiting and tries one last time. It may be called without a `poll` before it.
+    /// Stops waiting and tries one last time. It may be called without a `poll` before it. Every operation with a timed
+    /// form overrides it.
     fn give_up(self: Pin<&mut Self>) -> Option<Self::Output> {
         unreachable!("this operation has no timed form")
     }

@@ -87,7 +87,7 @@ fn acknowledging_an_urgent_wake_up_is_in_the_total_order() {
     };
     // SAFETY: the entry has been released.
     let acknowledge = |it: &Waiting| unsafe { it.0.acknowledge(&it.1[0]) };
-    handshake(woken, acknowledge, |it| it.0.woken_urgent() == 0);
+    handshake(woken, acknowledge, |it| it.0.woken_urgent(None) == 0);
 }
 
 /// The entry's fields are loom cells, so an access by two threads at once fails the model.

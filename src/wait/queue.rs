@@ -36,12 +36,16 @@ impl WaitQueue {
         self.list.has_waiters()
     }
 
-    /// How many urgent waiters have been woken, and have yet to finish a try or to forward their wake-ups. A waiter may
-    /// sleep on account of them, so each must afterwards try again, or wake another if it has left anything.
+    /// How many urgent waiters a caller has to leave room for: those that have been woken, and have yet to finish a
+    /// try or to forward their wake-ups. A caller that is one of them gives its [`woken_behind`](WaitEntry::woken_behind),
+    /// and leaves room only for those that were woken before it.
+    ///
+    /// A waiter may sleep on account of them. So each must afterwards try again, or wake another if it leaves any room.
     #[inline]
-    pub(crate) fn woken_urgent(&self) -> usize {
+    pub(crate) fn woken_urgent(&self, woken_behind: Option<usize>) -> usize {
         // SeqCst: a waiter's half of the wake-up handshake with `acknowledge`.
-        self.list.woken_urgent.load(SeqCst) as usize
+        let count: usize = self.list.woken_urgent.load(SeqCst).into();
+        woken_behind.map_or(count, |ahead| ahead.min(count.saturating_sub(1)))
     }
 
     /// Wakes the first `count` waiters of kind `Consume`, and the observers before them.
@@ -59,8 +63,6 @@ impl WaitQueue {
 
     /// Wakes waiters from the front for as long as `wants_more` says so. It is told how many consumers have been
     /// woken, and the sum of what they `wanted`. Unlike [`notify`](Self::notify), this waits for the list's lock.
-    ///
-    /// Any waiter could use up all that there is. So urgent ones are woken one at a time, and each wakes the next.
     pub(crate) fn notify_while(&self, wants_more: impl Fn(usize, u64) -> bool) {
         let mut wakers = Wakers::default();
         let mut locked = self.list.lock();
@@ -68,13 +70,10 @@ impl WaitQueue {
         locked.with_entries(|entries| {
             while let Some(mut waiter) = entries.front().filter(|_| wants_more(count, sum)) {
                 let request = waiter.request();
-                if request.urgent && self.woken_urgent() != 0 {
-                    break;
-                }
                 if request.kind == Kind::Consume {
                     (count, sum) = (count + 1, sum.saturating_add(request.wanted));
                 }
-                self.count_wake_up(request);
+                waiter.edit_request(|request| self.count_wake_up(request));
                 waiter.release(State::Notified, &mut wakers);
             }
         });
@@ -93,7 +92,9 @@ impl WaitQueue {
             Notify::Single(entry) => {
                 // SAFETY: `notify` has just taken the entry out of the word.
                 let waker = unsafe {
-                    self.count_wake_up(entry.as_ref().request());
+                    entry
+                        .as_ref()
+                        .edit(|fields| self.count_wake_up(&mut fields.request));
                     WaitEntry::release(entry, State::Notified)
                 };
                 if let Some(waker) = waker {
@@ -142,17 +143,17 @@ impl WaitQueue {
         locked.unlock(|entries, pending| {
             while let Some(mut waiter) = entries.front().filter(|_| delivered < pending) {
                 delivered += usize::from(waiter.request().kind == Kind::Consume);
-                self.count_wake_up(waiter.request());
+                waiter.edit_request(|request| self.count_wake_up(request));
                 waiter.release(State::Notified, wakers);
             }
         });
     }
 
     #[inline]
-    fn count_wake_up(&self, request: Request) {
+    fn count_wake_up(&self, request: &mut Request) {
         if request.urgent {
             // Relaxed: releasing the entry orders this before its owner's `acknowledge`.
-            self.list.woken_urgent.fetch_add(1, Relaxed);
+            request.granted = self.list.woken_urgent.fetch_add(1, Relaxed).into();
         }
     }
 }

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | null | nobody waits |
 //! | the address of an entry | that entry is the only waiter, and the list is empty |
-//! | `LISTED` | the waiters are in the list |
+//! | `LISTED`, and a count above it | that many waiters are in the list |
 //! | `LOCKED`, and a count above it | a thread holds the list, and has that many wake-ups to deliver |
 //!
 //! # No lost wake-ups
@@ -37,12 +37,13 @@ use super::entry::NO_TICKET;
 use super::{EntryList, State, WaitEntry};
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::sys::atomic::{self, AtomicPtr};
-use crate::sys::std_atomic::{AtomicU32, AtomicU64};
+use crate::sys::std_atomic::{AtomicU16, AtomicU64};
 use crate::sys::{UnsafeCell, const_fn};
 use crate::tuning::Backoff;
 
 const LOCKED: usize = 1;
 const LISTED: usize = 2;
+const LEN_SHIFT: u32 = 2;
 const PENDING_SHIFT: u32 = 1;
 /// More wake-ups than there can be waiters.
 const MAX_PENDING: usize = usize::MAX >> PENDING_SHIFT;
@@ -52,6 +53,11 @@ type Word = *mut WaitEntry;
 #[inline]
 fn is_locked(word: Word) -> bool {
     word.addr() & LOCKED != 0
+}
+
+#[inline]
+fn is_listed(word: Word) -> bool {
+    word.addr() & (LOCKED | LISTED) == LISTED
 }
 
 #[inline]
@@ -71,10 +77,11 @@ pub(super) struct WaiterList {
     last_ticket: AtomicU64,
     /// Belongs to the thread that set `LOCKED`.
     entries: UnsafeCell<EntryList>,
-    /// The length of `entries`, for those who will not wait for the lock. Only reported, hence std's and relaxed.
-    len: AtomicU32,
-    /// For [`WaitQueue::woken_urgent`](super::WaitQueue::woken_urgent). Here it takes up what would be padding.
-    pub(super) woken_urgent: atomic::AtomicU32,
+    /// Roughly the length of `entries`, for those who will not wait for the lock. Only reported, hence std's and relaxed.
+    last_len: AtomicU16,
+    /// For [`WaitQueue::woken_urgent`](super::WaitQueue::woken_urgent). Here it takes up what would be padding. It
+    /// wraps, which only makes it too low.
+    pub(super) woken_urgent: atomic::AtomicU16,
 }
 
 // SAFETY: `LOCKED` lends the entries to one thread at a time.
@@ -100,8 +107,8 @@ impl WaiterList {
             Self {
                 word: AtomicPtr::new(ptr::null_mut()),
                 last_ticket: AtomicU64::new(NO_TICKET),
-                len: AtomicU32::new(0),
-                woken_urgent: atomic::AtomicU32::new(0),
+                last_len: AtomicU16::new(0),
+                woken_urgent: atomic::AtomicU16::new(0),
                 entries: UnsafeCell::new(EntryList::new()),
             }
         }
@@ -123,8 +130,9 @@ impl WaiterList {
             match self.word.load(Relaxed) {
                 word if word.is_null() => return 0,
                 word if single_waiter(word).is_some() => return 1,
-                word if is_locked(word) && may_wait => backoff.wait_for_thread(),
-                _ => return self.len.load(Relaxed) as usize,
+                word if is_listed(word) => return word.addr() >> LEN_SHIFT,
+                _ if may_wait => backoff.wait_for_thread(),
+                _ => return self.last_len.load(Relaxed).into(),
             }
         }
     }
@@ -134,7 +142,7 @@ impl WaiterList {
     pub(super) fn notify(&self, count: usize) -> Notify<'_> {
         let next = |word: Word| match word.addr() {
             0 => None,
-            LISTED => Some(locked_with(count)),
+            _ if is_listed(word) => Some(locked_with(count)),
             bits if is_locked(word) => {
                 Some(locked_with(count.saturating_add(bits >> PENDING_SHIFT)))
             }
@@ -144,7 +152,7 @@ impl WaiterList {
         // CAS in `unlock`, whose thread passes our state change on to the waiter. SeqCst: the load may decide
         // that nobody waits, so it is the notifier's half of the wake-up handshake too.
         match self.word.fetch_update(AcqRel, SeqCst, next) {
-            Ok(word) if word.addr() == LISTED => Notify::Locked(self.locked(count)),
+            Ok(word) if is_listed(word) => Notify::Locked(self.locked(count)),
             Ok(word) => single_waiter(word).map_or(Notify::Done, Notify::Single),
             Err(_) => Notify::Done,
         }
@@ -212,7 +220,7 @@ impl WaiterList {
         if let Some(entry) = single_waiter(before) {
             // SAFETY: taking the entry out of the word made its fields ours, and it is still linked.
             unsafe { locked.insert(entry.as_ref()) };
-            self.len.store(1, Relaxed);
+            self.last_len.store(1, Relaxed);
         }
         locked
     }
@@ -268,8 +276,12 @@ impl Locked<'_> {
                 serve(entries, pending_wakes);
                 entries.len()
             });
-            self.list.len.store(len as u32, Relaxed);
-            let unlocked = ptr::without_provenance_mut(if len == 0 { 0 } else { LISTED });
+            (self.list.last_len).store(len.try_into().unwrap_or(u16::MAX), Relaxed);
+            let unlocked = ptr::without_provenance_mut(if len == 0 {
+                0
+            } else {
+                len << LEN_SHIFT | LISTED
+            });
             // Release: pairs with `lock` and `notify`. Acquire: pairs with the notifier that added to the count.
             match (self.list.word).compare_exchange(self.word, unlocked, Release, Acquire) {
                 Ok(_) => return,

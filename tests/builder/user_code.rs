@@ -157,3 +157,32 @@ fn a_waker_that_panics_while_a_permit_is_taken_does_not_leak_the_permit() {
     assert!(panics(|| reserve.finish()));
     assert_eq!((snapshot(rx).permits, barred.run()), (0, Some(Ok(()))));
 }
+
+/// The receive takes another's message, which wakes a sender. That one's waker sends, so the receive leaves with a
+/// wake-up to forward.
+#[cfg(feature = "timer")]
+#[test]
+fn a_waker_that_panics_as_a_receive_forwards_its_wake_up_leaves_no_timer_armed() {
+    use crate::harness::{HOUR, until};
+    use crate::task::{Hook, WakeFlag};
+
+    let (tx, rx) = Builder::<Job>::new().capacity(2).due(|job| job.due).build();
+    tx.offer(job(0).due_in(HOUR)).unwrap();
+    let _first = Task::waiting(rx.recv());
+    let (flag, mut second) = (WakeFlag::default(), Box::pin(rx.recv()));
+    assert!(flag.poll(second.as_mut()).is_pending());
+    let mut third = Task::new(rx.recv());
+    assert!(third.poll_with(&panicking_waker()).is_pending());
+    tx.offer(job(1)).unwrap();
+    let (other, mut send) = (tx.clone(), Task::new(tx.send(job(2))));
+    assert!(
+        send.poll_with(&Hook::waker(move || _ = other.offer(job(3))))
+            .is_pending()
+    );
+
+    assert!(panics(|| flag.poll(second.as_mut())));
+    drop(second);
+    let start = Instant::now();
+    until(|| flag.live_wakers() == 0 || start.elapsed().as_secs() > 20);
+    assert_eq!(flag.live_wakers(), 0);
+}

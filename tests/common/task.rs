@@ -206,12 +206,15 @@ pub fn assert_starving_sender_keeps_its_slot<'a, R>(
     send: impl Fn() -> Task<'a, R>,
     mut overtake: impl FnMut(),
 ) {
-    let (mut first, mut second) = (send(), send());
+    let (mut first, mut second, third) = (send(), send(), send());
     for _ in 0..8 {
         overtake();
         assert!(first.is_woken() && first.run().is_none());
     }
-    (0..2).for_each(|_| overtake());
+    (0..3).for_each(|_| overtake());
+    assert!(second.run().is_none(), "it took the reserved slot");
+    // A sender that leaves with a wake-up forwards it, which wakes `second` for no new slot.
+    drop(third);
     assert!(second.run().is_none(), "it took the reserved slot");
     first.finish();
     overtake();

@@ -165,7 +165,7 @@ impl<T> Inner<T> {
     }
 
     #[inline]
-    pub(super) fn has_room(&self, priority: Priority) -> bool {
+    fn has_room(&self, priority: Priority) -> bool {
         self.has_room_beside(match priority {
             Priority::Granted => 0,
             _ => self.grants,

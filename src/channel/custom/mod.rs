@@ -248,11 +248,10 @@ impl<T> Custom<T> {
         self.update(Inner::release_grant);
     }
 
-    pub(super) fn has_room(&self, priority: Priority) -> bool {
-        self.inner.with(|inner| match priority {
-            Priority::Granted => inner.has_room_beside(self.queues.senders.woken_urgent()),
-            _ => inner.has_room(priority),
-        })
+    /// Whether there is room beside so many grants, or beside all of them.
+    pub(super) fn has_room_beside(&self, grants: Option<usize>) -> bool {
+        self.inner
+            .with(|inner| inner.has_room_beside(grants.unwrap_or(inner.grants)))
     }
 }
 

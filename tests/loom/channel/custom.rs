@@ -150,6 +150,34 @@ fn a_starving_sender_that_sends_or_leaves_wakes_the_one_that_it_barred() {
     }
 }
 
+/// The select is woken in vain, and its other arm wins. Meanwhile room appears, which the second sender leaves to it.
+#[test]
+fn a_starving_select_arm_that_loses_wakes_the_sender_that_left_it_the_room() {
+    explore(2, || {
+        let (tx, rx) = Builder::new().weight_limit(2, |_: &u64| 1).build();
+        let (ready_tx, ready) = segchan::bounded(1);
+        let (permit, mut value, other) = (tx.try_reserve().unwrap(), Some(1), tx.clone());
+        (0..2).for_each(|_| tx.offer(1).unwrap());
+        let select = segchan::Select::new().biased().send(&tx, &mut value, drop);
+        let mut first = Task::waiting(select.recv(&ready, drop));
+        let mut second = Box::pin(async move { other.send(1).await.unwrap() });
+        assert!(poll_once(second.as_mut()).is_pending());
+        (0..2).for_each(|_| tx.offer(rx.poll().unwrap()).unwrap());
+        assert!(first.run().is_none() && poll_once(second.as_mut()).is_pending());
+
+        rx.poll().unwrap();
+        permit.send(1).unwrap();
+        ready_tx.offer(()).unwrap();
+        let second = thread::spawn(move || {
+            assert_eq!(rx.poll_many(&mut Vec::new(), 2), 2);
+            block_on(second);
+            rx
+        });
+        first.finish();
+        second.join().unwrap();
+    });
+}
+
 #[cfg(feature = "timer")]
 #[test]
 fn a_receiver_that_races_a_delayed_message_is_woken_or_has_set_its_timer() {
