@@ -14,6 +14,16 @@ use crate::tuning::{Backoff, MAX_CLAIM};
 
 type Offered<R = ()> = Result<R, TrySendError<()>>;
 
+/// An `Offered<u64>` that is returned in registers. Through memory, it would cost the fast path several instructions.
+struct SlowOffer(Offered, u64);
+
+impl SlowOffer {
+    #[inline(always)]
+    fn into_result(self) -> Offered<u64> {
+        self.0.map(|()| self.1)
+    }
+}
+
 /// Room that a sender has found at a [`CasTail`]. It is the sender's only if a CAS from `word` succeeds.
 struct Room {
     word: Word,
@@ -48,16 +58,16 @@ impl<T> Fifo<T> {
                 let position = cursor.first().wrapping_add(index);
                 // No segment has the index if the queue is closed or a permit is out: see `plain_index`.
                 if !cursor.has_index(index) || priority == Priority::Granted {
-                    return self.offer_slow(slot, priority, paced);
+                    return self.offer_slow(slot, priority, paced).into_result();
                 }
                 if !tail.has_known_room(position) {
                     if paced && self.producers.is_due() {
-                        return self.offer_slow(slot, priority, paced);
+                        return self.offer_slow(slot, priority, paced).into_result();
                     }
                     self.read_room(tail, position, priority)?;
                 }
                 if !tail.claim(word, 1) {
-                    return self.offer_after_race(slot, priority);
+                    return self.offer_after_race(slot, priority).into_result();
                 }
                 (cursor, index)
             }
@@ -67,7 +77,7 @@ impl<T> Fifo<T> {
                 let index = position.wrapping_sub(cursor.first());
                 if contended || !cursor.has_index(index) {
                     // SAFETY: the position has just been claimed.
-                    return unsafe { self.finish_offer(position, contended, slot) };
+                    return unsafe { self.finish_offer(position, contended, slot) }.into_result();
                 }
                 (cursor, index)
             }
@@ -77,20 +87,23 @@ impl<T> Fifo<T> {
         if unsafe { publish(cursor.cell(index, &self.segments), slot) } {
             return Ok(progress_after(cursor.first().wrapping_add(index)));
         }
-        self.offer_after_race(slot, priority)
+        self.offer_after_race(slot, priority).into_result()
     }
 
     #[cold]
     #[inline(never)]
-    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> Offered<u64> {
+    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> SlowOffer {
         if paced {
             self.pace_producer(1);
         }
         loop {
-            let (position, _) = self.claim_tail(1, priority)?;
+            let position = match self.claim_tail(1, priority) {
+                Ok((position, _)) => position,
+                Err(refusal) => return SlowOffer(Err(refusal), 0),
+            };
             // SAFETY: the position has just been claimed.
             if unsafe { self.publish_at(position, slot) } {
-                return Ok(progress_after(position));
+                return SlowOffer(Ok(()), progress_after(position));
             } else if priority == Priority::Granted {
                 self.take_grant();
             }
@@ -100,7 +113,7 @@ impl<T> Fifo<T> {
     /// Another producer has taken the position, or a consumer has broken the cell.
     #[cold]
     #[inline(never)]
-    fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> Offered<u64> {
+    fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> SlowOffer {
         Backoff::after_race();
         self.offer_slow(slot, priority, false)
     }
@@ -116,7 +129,7 @@ impl<T> Fifo<T> {
         position: u64,
         contended: bool,
         slot: &mut Option<T>,
-    ) -> Offered<u64> {
+    ) -> SlowOffer {
         self.producers.note_thread();
         // SAFETY: the caller's promise.
         if !unsafe { self.publish_at(position, slot) } {
@@ -125,7 +138,7 @@ impl<T> Fifo<T> {
         if contended {
             Backoff::after_race();
         }
-        Ok(progress_after(position))
+        SlowOffer(Ok(()), progress_after(position))
     }
 
     /// Publishes values from the front of `values`, many on each claim. Returns how many, or why there were
