@@ -5,7 +5,7 @@
 //! | a send | every waiting subscriber: the tasks itself, and the threads [through the first](super::waiting) |
 //! | the last `Wait` subscriber to need a message reads it | one sender |
 //! | a `Wait` subscriber leaves | every sender |
-//! | a starving sender gives up its grant, or uses it and leaves room | one sender |
+//! | a starving sender gives up or uses its grant, and leaves room | one sender |
 //! | closing | everyone |
 //! | a `Skip` subscriber reads or leaves; a subscriber joins | nobody |
 //!
@@ -168,7 +168,8 @@ impl<T> Shared<T> {
     pub(super) fn cancel_grant(&self) {
         self.state.with(|state| state.grants -= 1);
         // The lock stands in for the handshake: a sender that tried before this section had linked before it.
-        self.waiting_senders.notify(1);
+        self.waiting_senders
+            .notify(self.has_unclaimed_room().into());
     }
 
     /// Returns whether the channel was open.

@@ -168,12 +168,21 @@ impl<T> Buffered<T> {
         }
     }
 
-    /// Releasing a permit that was used, or a grant on a full channel, frees no slot.
+    /// Releasing a permit that was used, or a grant on a full channel, frees no slot. And no second sender is
+    /// woken for a slot that a starving one has been woken for.
     #[inline]
     fn notify_senders_if_room(&self, count: usize) {
         if self.has_waiting_senders() && self.fifo.room(Priority::Granted) != 0 {
-            self.wake_senders(count);
+            self.wake_senders(if self.has_unclaimed_room(None) {
+                count
+            } else {
+                0
+            });
         }
+    }
+
+    pub(super) fn has_unclaimed_room(&self, woken_behind: Option<usize>) -> bool {
+        self.fifo.room(Priority::Granted) > self.queues.senders.woken_urgent(woken_behind)
     }
 
     #[inline(always)]

@@ -26,7 +26,7 @@ enum Grant {
     #[default]
     None,
     Held,
-    /// The sender has been admitted, and has yet to pass on the room that it left.
+    /// The sender has used it up, and has yet to pass on the room that it left.
     Used,
     /// The sender never takes one, however often it loses.
     #[cfg(feature = "compat")]
@@ -62,22 +62,17 @@ impl SendState {
         try_send: impl FnOnce(Priority) -> Result<R, TrySendError<()>>,
     ) -> Result<R, TrySendError<()>> {
         let priority = self.priority();
-        if priority == Priority::Granted && channel.rendezvous().is_none() {
-            if !channel.has_unclaimed_room(woken_behind) && !channel.is_closed() {
+        if priority == Priority::Granted {
+            let is_refused = !channel.has_unclaimed_room(woken_behind) && !channel.is_closed();
+            if is_refused && channel.rendezvous().is_none() {
                 return Err(TrySendError::Full(()));
             }
-            // The lock-free queue runs wakers once it has used the grant. If one panics, that must not be released again.
-            if channel.buffered().is_some() {
-                self.grant = Grant::Used;
-            }
+            // A try that panics has used up the grant too.
+            self.grant = Grant::Used;
         }
         let result = try_send(priority);
-        if priority == Priority::Granted {
-            self.grant = if result.is_ok() {
-                Grant::Used
-            } else {
-                Grant::Held
-            };
+        if priority == Priority::Granted && result.is_err() {
+            self.grant = Grant::Held;
         }
         result
     }
@@ -108,8 +103,9 @@ impl SendState {
         let has_slots = channel.rendezvous().is_none();
         self.starvation.lose(received.max(has_slots.into()));
         if self.starvation.is_starving() && self.grant == Grant::None {
-            channel.take_grant();
+            // In this order, because taking it may run a waker.
             self.grant = Grant::Held;
+            channel.take_grant();
         }
     }
 

@@ -148,8 +148,8 @@ impl<T> Channel<T> {
         }
     }
 
-    /// To be called when a grant has gone. Another sender may have been woken for the room that it had
-    /// reserved, and gone back to sleep, although some is still free.
+    /// To be called when a grant has gone, and its holder has acknowledged any wake-up. Another sender may have left
+    /// room for that holder and gone to sleep, although some is still free.
     #[cold]
     pub(super) fn notify_after_grant(&self) {
         if self.waiting_senders().has_waiters() && self.has_unclaimed_room(None) {
@@ -354,11 +354,12 @@ impl<T> Channel<T> {
     /// Whether there is room beyond what is left for the starving senders that have been woken: see
     /// [`WaitQueue::woken_urgent`]. That is the room which a sender with a grant may take.
     pub(crate) fn has_unclaimed_room(&self, woken_behind: Option<usize>) -> bool {
-        let claimed = self.waiting_senders().woken_urgent(woken_behind);
         match &self.flavour {
-            Flavour::Buffered(buffered) => buffered.fifo.room(Priority::Granted) > claimed,
+            Flavour::Buffered(buffered) => buffered.has_unclaimed_room(woken_behind),
             Flavour::Rendezvous(_) => false,
-            Flavour::Custom(custom) => custom.has_room_beside(Some(claimed)),
+            Flavour::Custom(custom) => {
+                custom.has_room_beside(Some(custom.queues.senders.woken_urgent(woken_behind)))
+            }
         }
     }
 

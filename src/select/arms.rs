@@ -273,12 +273,16 @@ impl<T> Arm for SendArm<'_, T> {
     #[inline]
     fn retry(&self, _: bool, woken_behind: Option<usize>) -> bool {
         // SAFETY: the arm is not registered.
-        (self.sending).attempt(woken_behind, |channel, priority| unsafe {
-            self.slot.with(|value| {
-                (channel.offer(value, priority))
-                    .inspect_err(|_| self.weight.set(channel.weight_of(value)))
-            })
-        })
+        let offer = |channel: &Channel<T>, priority| unsafe {
+            self.slot.with(|value| channel.offer(value, priority))
+        };
+        let is_decided = self.sending.attempt(woken_behind, offer);
+        if let (false, Some(channel)) = (is_decided, self.sending.channel) {
+            // SAFETY: as above.
+            self.weight
+                .set(unsafe { self.slot.with(|value| channel.weight_of(value)) });
+        }
+        is_decided
     }
 
     fn target(&self, is_thread: bool) -> Option<Target<'_>> {

@@ -74,7 +74,7 @@ pub(crate) struct Request {
     /// with a `LazySend`.
     pub(crate) wanted: u64,
     /// The permits that it has been given. At capacity 0, one if a value has been left for it. In a
-    /// `WaitQueue`, see [`WaitEntry::woken_behind`].
+    /// `WaitQueue` nothing is given, and it holds [`WaitEntry::woken_behind`] instead.
     pub(crate) granted: usize,
 }
 

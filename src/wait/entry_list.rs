@@ -140,6 +140,13 @@ impl EntryList {
         Some(Linked { list: self, entry })
     }
 
+    /// The first entry, leaving out the urgent ones unless `with_urgent`.
+    #[inline]
+    pub(super) fn first(&mut self, with_urgent: bool) -> Option<Linked<'_>> {
+        let entry = self.next_after({ self.last_urgent }.filter(|_| !with_urgent))?;
+        Some(Linked { list: self, entry })
+    }
+
     /// Tells every waiter to try again.
     pub(crate) fn notify_all(&mut self, wakers: &mut Wakers) {
         while let Some(waiter) = self.front() {

@@ -38,7 +38,7 @@ impl Waiting {
 #[test]
 fn a_wake_up_comes_with_the_notifiers_change() {
     let is_notified = |Waiting(queue, entries): &Waiting| {
-        queue.notify_while(|_, _| false);
+        queue.notify_while(true, |_, _| false);
         entries[0].state() == State::Notified
     };
     publishes(|| Waiting::new(1), |it| it.0.notify(1), is_notified);

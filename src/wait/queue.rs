@@ -38,7 +38,7 @@ impl WaitQueue {
 
     /// How many urgent waiters a caller has to leave room for: those that have been woken, and have yet to finish a
     /// try or to forward their wake-ups. A caller that is one of them gives its [`woken_behind`](WaitEntry::woken_behind),
-    /// and leaves room only for those that were woken before it.
+    /// and leaves room for at most that many.
     ///
     /// A waiter may sleep on account of them. So each must afterwards try again, or wake another if it leaves any room.
     #[inline]
@@ -61,14 +61,18 @@ impl WaitQueue {
         self.notify(usize::MAX);
     }
 
-    /// Wakes waiters from the front for as long as `wants_more` says so. It is told how many consumers have been
-    /// woken, and the sum of what they `wanted`. Unlike [`notify`](Self::notify), this waits for the list's lock.
-    pub(crate) fn notify_while(&self, wants_more: impl Fn(usize, u64) -> bool) {
+    /// Wakes waiters from the front, passing over the urgent ones unless `with_urgent`, for as long as `wants_more`
+    /// says so. It is told how many consumers have been woken, and the sum of what they `wanted`. Unlike
+    /// [`notify`](Self::notify), this waits for the list's lock.
+    pub(crate) fn notify_while(&self, with_urgent: bool, wants_more: impl Fn(usize, u64) -> bool) {
         let mut wakers = Wakers::default();
         let mut locked = self.list.lock();
         let (mut count, mut sum) = (0, 0_u64);
         locked.with_entries(|entries| {
-            while let Some(mut waiter) = entries.front().filter(|_| wants_more(count, sum)) {
+            while let Some(mut waiter) = entries
+                .first(with_urgent)
+                .filter(|_| wants_more(count, sum))
+            {
                 let request = waiter.request();
                 if request.kind == Kind::Consume {
                     (count, sum) = (count + 1, sum.saturating_add(request.wanted));
@@ -200,15 +204,15 @@ unsafe impl WaitList for WaitQueue {
             return;
         }
         // SAFETY: the caller owns the entry, which is not linked.
-        let request = unsafe {
-            self.acknowledge(entry);
-            entry.request()
-        };
-        match (request.kind, request.wanted) {
-            (Kind::Consume, 0) => self.notify(1),
-            // The room that a heavy message was woken for may be enough for several light ones.
-            (Kind::Consume, weight) => self.notify_while(|_, sum| sum < weight),
-            _ => {}
+        let request = unsafe { entry.request() };
+        // SAFETY: as above.
+        unsafe { self.acknowledge(entry) };
+        if request.kind == Kind::Consume && self.has_waiters() {
+            // An urgent waiter is woken before any other, so an ordinary one's wake-up has nothing new for it.
+            // And the room that a heavy message was woken for may be enough for several light ones.
+            self.notify_while(request.urgent, |count, sum| {
+                count == 0 || sum < request.wanted
+            });
         }
     }
 }

@@ -144,6 +144,24 @@ fn a_waker_that_panics_in_a_resize_keeps_no_other_sender_asleep() {
     });
 }
 
+#[test]
+fn a_waker_that_panics_as_a_starving_sender_sends_leaves_the_next_its_grant() {
+    each(bounded_kinds(), |kind| {
+        let (tx, rx) = kind.full(2);
+        let [mut first, mut second] = [2, 3].map(|id| Task::waiting(tx.send(job(id))));
+        for _ in 0..4 {
+            (0..2).for_each(|_| tx.offer(rx.poll().unwrap()).unwrap());
+            assert!(first.poll().is_pending() && second.poll().is_pending());
+        }
+        assert_eq!(ids(&rx).len(), 2);
+        let mut receive = Task::new(rx.recv());
+        assert!(receive.poll_with(&panicking_waker()).is_pending());
+        assert!(panics(|| first.finish()));
+        assert!(tx.offer(job(4)).is_err(), "the second grant has gone");
+        second.finish().unwrap();
+    });
+}
+
 /// A starving sender bars the others, so taking its permit wakes them.
 #[test]
 fn a_waker_that_panics_while_a_permit_is_taken_does_not_leak_the_permit() {

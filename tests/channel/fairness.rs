@@ -150,6 +150,24 @@ fn a_sender_that_a_whole_large_channel_has_overtaken_is_granted_a_slot() {
     assert_eq!(sleeper.finish(), Ok(()));
 }
 
+/// A wake-up for no new slot would make the later sender look like one that the earlier has to leave room for.
+#[test]
+fn a_starving_sender_is_not_woken_for_a_slot_that_another_has_been_woken_for() {
+    let (tx, rx) = full(2);
+    let [mut first, mut second, third] = [1, 2, 3].map(|n| Task::waiting(tx.send(n)));
+    overtake(&tx, &rx, &mut first);
+    rx.poll().unwrap();
+    tx.offer(0).unwrap();
+    rx.poll().unwrap();
+    let permit = tx.try_reserve().unwrap();
+    assert!(third.is_woken() && second.run().is_none());
+
+    permit.send(0).unwrap();
+    drop(third);
+    assert!(!second.is_woken());
+    assert_eq!(first.finish(), Ok(()));
+}
+
 #[test]
 fn a_grant_goes_back_when_its_sender_leaves() {
     each(iproduct!(FILLABLE, queueing_sends()), |(capacity, verb)| {

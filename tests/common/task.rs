@@ -213,7 +213,7 @@ pub fn assert_starving_sender_keeps_its_slot<'a, R>(
     }
     (0..3).for_each(|_| overtake());
     assert!(second.run().is_none(), "it took the reserved slot");
-    // A sender that leaves with a wake-up forwards it, which wakes `second` for no new slot.
+    // A sender that leaves with a wake-up forwards it, although its slot has gone.
     drop(third);
     assert!(second.run().is_none(), "it took the reserved slot");
     first.finish();

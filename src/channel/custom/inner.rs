@@ -98,7 +98,7 @@ impl Status {
         self.0 & Self::HAS_MESSAGES != 0
     }
 
-    /// Whether a sender with a grant would be admitted.
+    /// Whether there is any room, leaving grants aside.
     #[inline]
     pub(super) fn has_room(self) -> bool {
         self.0 & Self::HAS_ROOM != 0
@@ -208,9 +208,7 @@ impl<T> Inner<T> {
     }
 
     pub(super) fn release_grant(&mut self) {
-        // A sender whose call a waker's panic has cut short cannot tell that its grant was used, and releases it
-        // again. That costs another sender a turn at most.
-        self.grants = self.grants.saturating_sub(1);
+        self.grants -= 1;
     }
 
     #[inline(always)]

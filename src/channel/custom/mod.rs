@@ -11,6 +11,8 @@
 //! | the last message or permit of a closed channel goes | every receiver |
 //! | room grows: a receive, an eviction, a resize, an unused permit or grant | the senders that fit into it |
 //!
+//! As on every flavour, a sender whose grant has gone also wakes the next, in `Channel::notify_after_grant`.
+//!
 //! Every waiting receiver has a timer of its own. If only one had, it could be a future that is no longer polled.
 //!
 //! The user's functions run before the lock is taken. A caller that takes the lock needs no `SeqCst` accesses for
@@ -142,9 +144,8 @@ impl<T> Custom<T> {
     #[cold]
     fn wake_senders(&self, room: NewRoom) {
         match self.functions.weigh {
-            Some(_) => {
-                (self.queues.senders).notify_while(|count, weight| room.fits_more(count, weight))
-            }
+            Some(_) => (self.queues.senders)
+                .notify_while(true, |count, weight| room.fits_more(count, weight)),
             None => self.queues.senders.notify(room.slots()),
         }
     }
@@ -156,7 +157,7 @@ impl<T> Custom<T> {
     }
 }
 
-/// Sending. A sender of [`Priority::Granted`] has used its grant if it is admitted, and otherwise keeps it.
+/// Sending. A sender of [`Priority::Granted`] keeps its grant only if it is refused.
 impl<T> Custom<T> {
     /// The tags of a value, unless the status shows that any sender would be refused.
     #[inline]
@@ -171,11 +172,26 @@ impl<T> Custom<T> {
     #[inline(never)]
     pub(super) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
         let value = (slot.as_ref()).expect("a send was polled after it had completed");
-        let tags = self.tags_unless_refused(value)?;
-        self.update(|inner| {
-            inner.admit(priority)?;
-            inner.push(slot.take(), tags);
-            Ok(())
+        let mut has_grant = self.release_on_panic(priority);
+        let result = self.tags_unless_refused(value).and_then(|tags| {
+            self.update(|inner| {
+                inner.admit(priority)?;
+                *has_grant = false;
+                inner.push(slot.take(), tags);
+                Ok(())
+            })
+        });
+        ScopeGuard::into_inner(has_grant);
+        result
+    }
+
+    /// Releases the grant of a sender of this `priority`, unless the flag has been cleared or the guard defused.
+    #[inline]
+    fn release_on_panic(&self, priority: Priority) -> ScopeGuard<bool, impl FnOnce(bool)> {
+        guard(priority == Priority::Granted, |has_grant| {
+            if has_grant {
+                self.cancel_grant();
+            }
         })
     }
 
@@ -211,12 +227,14 @@ impl<T> Custom<T> {
                 self.update(|inner| inner.permits -= 1);
             }
         });
+        let mut has_grant = self.release_on_panic(priority);
         let result = self.update(|inner| {
             inner.admit(priority)?;
             inner.permits += 1;
-            *is_taken = true;
+            (*is_taken, *has_grant) = (true, false);
             Ok(())
         });
+        ScopeGuard::into_inner(has_grant);
         ScopeGuard::into_inner(is_taken);
         result
     }
