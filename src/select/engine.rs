@@ -240,7 +240,7 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
             let new = |_| sys::constant!(Registration::new());
             self.registrations.extend(arms.iter().map(new));
         }
-        self.selected.reset();
+        self.selected.reset(cx);
         self.is_registered = true;
         let has_peers = Cell::new(false);
         let mut register = |index: usize, with_peers: bool| {
@@ -252,8 +252,9 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
                 has_peers.set(true);
                 return false;
             }
+            let waker = (!cx.is_thread()).then(|| cx.waker().clone());
             // SAFETY: all three are pinned with `self`, which cancels before it is dropped.
-            unsafe { registration.register(&target, &self.selected, index, cx.waker().clone()) };
+            unsafe { registration.register(&target, &self.selected, index, waker) };
             if with_peers {
                 registration.is_released()
             } else {

@@ -76,7 +76,7 @@ impl Registration {
         target: &Target<'_>,
         selected: &Selected,
         arm: usize,
-        waker: Waker,
+        waker: Option<Waker>,
     ) {
         let request = Request {
             selected,
@@ -90,7 +90,7 @@ impl Registration {
                 NonNull<dyn WaitList + '_>,
                 NonNull<dyn WaitList>,
             >(target.list.into()));
-            self.entry.prepare(request, Some(waker));
+            self.entry.prepare(request, waker);
             target.list.link(&self.entry);
         }
     }

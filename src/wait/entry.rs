@@ -18,6 +18,7 @@ use std::marker::PhantomPinned;
 use std::ptr::{self, NonNull};
 use std::task::Waker;
 
+use super::WaitContext;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::atomic::{AtomicU8, AtomicUsize};
 use crate::sys::{UnsafeCell, const_fn};
@@ -191,9 +192,11 @@ impl WaitEntry {
     /// The caller has just taken the entry out of its list, and does not touch it again.
     #[inline]
     pub(super) unsafe fn release(entry: NonNull<Self>, state: State) -> Option<Waker> {
-        // SAFETY: the entry is alive, and its fields are the caller's, until the store.
+        // SAFETY: the entry and its select are alive, and its fields are the caller's, until the store.
         unsafe {
-            let waker = entry.as_ref().edit(|fields| fields.waker.take());
+            let waker = entry.as_ref().edit(|fields| {
+                (fields.waker.take()).or_else(|| fields.request.selected.as_ref()?.thread_waker())
+            });
             // Release: pairs with the load in `raw_state`.
             (*entry.as_ptr()).state.store(state as u8, Release);
             waker
@@ -293,7 +296,11 @@ impl WaitEntry {
 ///
 /// Relaxed throughout: it only picks a winner. What the winner hands over is ordered by its channel's
 /// lock, which the selector takes, or by the state of the arm's entry.
-pub(crate) struct Selected(AtomicUsize);
+pub(crate) struct Selected {
+    winner: AtomicUsize,
+    /// A thread's entries share this waker, which spares each arm two locked instructions. Cloning it runs no user code.
+    thread: Option<Waker>,
+}
 
 impl Selected {
     const WAITING: usize = usize::MAX;
@@ -301,12 +308,15 @@ impl Selected {
 
     #[inline]
     pub(crate) fn new() -> Self {
-        Self(AtomicUsize::new(Self::WAITING))
+        Self {
+            winner: AtomicUsize::new(Self::WAITING),
+            thread: None,
+        }
     }
 
     /// Whether no arm has won yet, and the selector still waits.
     pub(crate) fn is_waiting(&self) -> bool {
-        self.0.load(Relaxed) == Self::WAITING
+        self.winner.load(Relaxed) == Self::WAITING
     }
 
     /// For a peer: makes `arm` the winner, unless the select has been decided.
@@ -321,13 +331,21 @@ impl Selected {
             .filter(|&arm| arm != Self::ABORTED)
     }
 
-    /// For the selector, while none of its entries is linked.
-    pub(crate) fn reset(&self) {
-        self.0.store(Self::WAITING, Relaxed);
+    #[inline(never)]
+    fn thread_waker(&self) -> Option<Waker> {
+        self.thread.clone()
+    }
+
+    /// For the selector, while none of its entries is linked. It is always polled by the same thread, or by tasks.
+    pub(crate) fn reset(&mut self, cx: WaitContext<'_>) {
+        if cx.is_thread() && self.thread.is_none() {
+            self.thread = Some(cx.waker().clone());
+        }
+        self.winner.store(Self::WAITING, Relaxed);
     }
 
     fn decide(&self, outcome: usize) -> Result<usize, usize> {
-        self.0
+        self.winner
             .compare_exchange(Self::WAITING, outcome, Relaxed, Relaxed)
     }
 }
