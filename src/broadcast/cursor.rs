@@ -93,7 +93,7 @@ impl<T> Cursor<T> {
     ) -> impl Fn() -> Option<()> + use<'a, T> {
         let position = self.position;
         let is_known = position < self.known_tail || self.undelivered.is_some();
-        move || (is_known || shared.tail() != (position, false)).then_some(())
+        move || (is_known || shared.tail_after(position) != (position, false)).then_some(())
     }
 
     /// Moves past `message` and returns it, after `user_code` has run without a panic.
@@ -141,7 +141,7 @@ impl<T: Clone> Cursor<T> {
             return Some(Ok(*message));
         }
         if self.position >= self.known_tail {
-            let (tail, is_closed) = shared.tail();
+            let (tail, is_closed) = shared.tail_after(self.position);
             if tail == self.position {
                 return is_closed.then_some(Err(RecvError::Closed));
             }

@@ -123,7 +123,9 @@ impl<T> Log<T> {
             self.add_segment();
         }
         let position = self.tail;
-        let slot = self.segment(position).slot(position);
+        let segment = self.segment(position);
+        segment.prefetch(position);
+        let slot = segment.slot(position);
         // SAFETY: the lock is held, and the tail has not passed this slot since its segment was last unshared.
         unsafe { slot.fill(value, self.lossless, self.skippers) };
         self.tail += 1;

@@ -19,7 +19,7 @@ use super::waiting::WaitingSubscribers;
 use crate::cache::Padded;
 use crate::error::TrySendError;
 use crate::sys::atomic::AtomicU64;
-use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::std_atomic;
 use crate::tuning::Pace;
 use crate::wait::{Lock, WaitQueue};
@@ -81,17 +81,35 @@ impl<T> Shared<T> {
     }
 
     /// The position of the next message, and whether the channel is closed.
+    ///
+    /// This is a subscriber's half of the wake-up handshake. That is made with the lock and not with the tail, which
+    /// saves each send a locked instruction.
     #[inline]
     pub(super) fn tail(&self) -> (u64, bool) {
-        // SeqCst: a subscriber's half of the wake-up handshake with `publish`. It also acquires the slots.
-        let word = self.published.load(SeqCst);
+        self.state.wait_for_notifier();
+        self.recent_tail()
+    }
+
+    /// The same, for a subscriber at `position`. It waits for a send in progress only if it sees nothing new.
+    #[inline]
+    pub(super) fn tail_after(&self, position: u64) -> (u64, bool) {
+        match self.recent_tail() {
+            tail if tail == (position, false) => self.tail(),
+            tail => tail,
+        }
+    }
+
+    #[inline]
+    fn recent_tail(&self) -> (u64, bool) {
+        // Acquire: pairs with the store in `publish`, which releases the slots.
+        let word = self.published.load(Acquire);
         (word >> 1, word & CLOSED != 0)
     }
 
     #[inline]
     fn publish(&self, state: &State<T>) {
-        // SeqCst: pairs with the load in `tail`.
-        (self.published).store(state.log.tail() << 1 | u64::from(state.is_closed), SeqCst);
+        // Release: pairs with the load in `recent_tail`.
+        (self.published).store(state.log.tail() << 1 | u64::from(state.is_closed), Release);
     }
 
     /// For a subscriber that begins to read a segment, and holds the lock.
@@ -103,7 +121,7 @@ impl<T> Shared<T> {
 
     /// The count of sends and reads. It tells a thread that has yielded that its time went to this channel.
     pub(super) fn progress(&self) -> u64 {
-        self.tail().0 + self.reads.load(Relaxed)
+        self.recent_tail().0 + self.reads.load(Relaxed)
     }
 
     /// For a sender that is prepared to wait, before its first try: see [`Pace`].
@@ -125,7 +143,7 @@ impl<T> Shared<T> {
     ) -> Result<Delivery<'_, T>, TrySendError<()>> {
         assert!(value.is_some(), "a send was polled after it had completed");
         let (mut unwanted, used_grant) = (None, *has_grant);
-        let subscribers = self.state.with(|state| {
+        let subscribers = self.state.with_as_notifier(|state| {
             if state.is_closed {
                 return Err(TrySendError::Closed(()));
             }
@@ -174,7 +192,7 @@ impl<T> Shared<T> {
 
     /// Returns whether the channel was open.
     pub(super) fn close(&self) -> bool {
-        let was_open = self.state.with(|state| {
+        let was_open = self.state.with_as_notifier(|state| {
             let was_closed = std::mem::replace(&mut state.is_closed, true);
             self.publish(state);
             !was_closed
@@ -217,7 +235,7 @@ pub(super) struct Delivery<'a, T> {
 }
 
 impl<T> Drop for Delivery<'_, T> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if self.used_grant && self.shared.has_unclaimed_room() {
             // A sender that the grant turned away has spent the wake-up for that room.

@@ -9,11 +9,14 @@
 //! A subscriber pins the slot while it clones outside the lock, so an eviction neither waits for it nor harms it.
 
 use std::mem::MaybeUninit;
+use std::ptr;
 
 use super::Slow;
+use crate::cache::prefetch_for_write;
 use crate::sys::UnsafeCell;
 use crate::sys::atomic::AtomicU32;
 use crate::sys::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::tuning::PREFETCH_SLOTS;
 
 /// In `holders`, the hold of all `Skip` subscribers.
 const SKIPPERS: u32 = 1;
@@ -57,6 +60,16 @@ impl<T> Segment<T> {
     #[inline]
     pub(super) fn index_of(&self, position: u64) -> usize {
         position as usize & (self.holders.len() - 1)
+    }
+
+    /// For a sender at `position`: starts to fetch the lines of a later slot, which subscribers have had in their caches.
+    #[inline]
+    pub(super) fn prefetch(&self, position: u64) {
+        let index = self.index_of(position) + PREFETCH_SLOTS;
+        if let (Some(holders), Some(value)) = (self.holders.get(index), self.values.get(index)) {
+            prefetch_for_write(ptr::from_ref(holders).cast());
+            prefetch_for_write(ptr::from_ref(value).cast());
+        }
     }
 
     /// The slot for a position that lies in this segment.

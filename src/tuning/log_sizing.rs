@@ -20,6 +20,9 @@ const MAX_LIGHT_MESSAGES: usize = 8192;
 /// A sender looks at most 256 slots ahead for room, which keeps the time of a send constant.
 pub(crate) const MAX_ROOM_DOUBLINGS: u32 = 8;
 
+/// How far ahead a sender prefetches: past the cache line of holders' counts that it is writing, which has 16.
+pub(crate) const PREFETCH_SLOTS: usize = 24;
+
 /// The sizes for one log.
 pub(crate) struct LogSizing {
     /// The slots in a segment, a power of two.

@@ -31,7 +31,7 @@ mod yielding;
 pub(crate) use backoff::pause;
 pub(crate) use backoff::{Backoff, spin_briefly};
 pub(crate) use budget::Budget;
-pub(crate) use log_sizing::{LogSizing, MAX_ROOM_DOUBLINGS};
+pub(crate) use log_sizing::{LogSizing, MAX_ROOM_DOUBLINGS, PREFETCH_SLOTS};
 pub(crate) use pace::Pace;
 pub(crate) use sizing::{MAX_CLAIM, RUN_LEN, Size, Sizing, shrunk_capacity};
 #[cfg(any(feature = "sync", all(feature = "compat", feature = "tokio")))]

@@ -72,6 +72,18 @@ fn linking_alone_or_under_the_lock_is_in_the_total_order() {
 }
 
 #[test]
+fn a_notifiers_critical_section_is_in_the_total_order() {
+    handshake(
+        || (Lock::new(()), AtomicBool::new(false)),
+        |(lock, changed)| lock.with_as_notifier(|()| changed.store(true, Relaxed)),
+        |(lock, changed)| {
+            lock.wait_for_notifier();
+            changed.load(Relaxed)
+        },
+    );
+}
+
+#[test]
 fn acknowledging_an_urgent_wake_up_is_in_the_total_order() {
     let woken = || {
         let this = Waiting::new(0);

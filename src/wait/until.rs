@@ -10,7 +10,8 @@ use crate::tuning::AdaptiveSpin;
 pub(crate) trait Condition {
     type Output;
 
-    /// It must read what it waits for with `SeqCst`, and whoever makes it true must then notify the queue.
+    /// It must make the waiter's half of the wake-up handshake, usually by reading what it waits for with `SeqCst`.
+    /// Whoever makes it true must then notify the queue.
     fn check(&mut self) -> Option<Self::Output>;
 
     /// See [`TryOp::progress`].

@@ -1,7 +1,7 @@
 //! What the handles of a watch share, and whom each change wakes.
 //!
 //! The value is an `Arc` under a lock, with a version that counts its replacements. A receiver is nothing but the
-//! last version that it has seen. The version can be read without the lock, so looking for a change takes none.
+//! last version that it has seen. The version can be read without the lock, so looking for a change writes nothing.
 //!
 //! | Change | Wakes |
 //! |---|---|
@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use crate::error::RecvError;
 use crate::sys::atomic::AtomicU64;
-use crate::sys::atomic::Ordering::SeqCst;
+use crate::sys::atomic::Ordering::{Acquire, Release};
 use crate::tuning::Backoff;
 use crate::wait::{Lock, WaitQueue};
 
@@ -69,15 +69,20 @@ impl<T> Shared<T> {
     /// The current version, and whether the channel is closed.
     #[inline]
     pub(super) fn version(&self) -> (Version, bool) {
-        // SeqCst: a receiver's half of the wake-up handshake with `publish`.
-        let word = self.published.load(SeqCst);
+        // This is a receiver's half of the wake-up handshake.
+        self.state.wait_for_notifier();
+        // Acquire: pairs with the store in `publish`.
+        let word = self.published.load(Acquire);
         (Version(word >> 1), word & CLOSED != 0)
     }
 
     #[inline]
     fn publish(&self, state: &State<T>) {
-        // SeqCst: pairs with the load in `version`.
-        (self.published).store(state.version.0 << 1 | u64::from(state.senders == 0), SeqCst);
+        // Release: pairs with the load in `version`.
+        (self.published).store(
+            state.version.0 << 1 | u64::from(state.senders == 0),
+            Release,
+        );
     }
 
     #[inline]
@@ -123,7 +128,7 @@ impl<T> Shared<T> {
     pub(super) fn replace(&self, value: T, expected: Option<Version>) -> bool {
         // Whichever value ends up in here is dropped last, outside the lock.
         let mut value = Arc::new(value);
-        let is_replaced = self.state.with(|state| {
+        let is_replaced = self.state.with_as_notifier(|state| {
             let is_current = expected.is_none_or(|expected| expected == state.version);
             if is_current {
                 mem::swap(&mut state.value, &mut value);
@@ -143,7 +148,7 @@ impl<T> Shared<T> {
     }
 
     pub(super) fn remove_sender(&self) {
-        let was_last = self.state.with(|state| {
+        let was_last = self.state.with_as_notifier(|state| {
             state.senders -= 1;
             self.publish(state);
             state.senders == 0
