@@ -1,4 +1,4 @@
-//! A subscriber's place in the log, and the receive that never waits.
+//! A subscriber's place in the log, and the receive that waits for no message.
 //!
 //! Nobody else moves a cursor, so one that is ready stays ready. Every call that waits therefore waits for
 //! readiness alone, and receives afterwards. A wait that is cancelled, panics or loses a select has taken nothing.

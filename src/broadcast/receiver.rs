@@ -55,7 +55,7 @@ impl<T> Receiver<T> {
 }
 
 impl<T: Clone> Receiver<T> {
-    /// Receives the next message if there is one. It never waits for a sender.
+    /// Receives the next message if there is one. It waits for nothing but the channel's short lock.
     ///
     /// # Errors
     /// `Empty` if a message may yet come. Otherwise as for [`take`](Self::take).

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | a value is published | one receiver |
 //! | a position is claimed at the head, be its cell full or broken | one sender |
-//! | a permit or a grant is used or released, and there is room | one sender |
+//! | a permit or a grant is used or released, and leaves unclaimed room | one sender |
 //! | the capacity grows | one sender for each new slot |
 //! | the last permit of a closed channel is released | every receiver |
 //!

@@ -2,9 +2,9 @@
 
 use std::ops::Deref;
 use std::pin::Pin;
-use std::task::{Poll, ready};
+use std::task::Poll;
 
-use scopeguard::guard;
+use scopeguard::{ScopeGuard, guard};
 
 use super::send_state::{TrySend, unless_full};
 use super::{Channel, Reservation, SendState};
@@ -39,6 +39,16 @@ impl<T, C: Deref<Target = Channel<T>>> ReserveOp<T, C> {
             waiter: Waiter::default(),
         }
     }
+
+    fn cancel(&mut self) {
+        let channel = &*self.channel;
+        // The grant goes back even if a waker panics.
+        let _reset = guard(&mut self.state, |state| state.reset(channel));
+        if self.waiter.is_waiting() {
+            // SAFETY: the waiter waits only in `poll`, in this queue.
+            unsafe { self.waiter.cancel(channel.waiting_senders()) };
+        }
+    }
 }
 
 impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
@@ -46,7 +56,8 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
 
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<Self::Output> {
         // SAFETY: the waiter is not moved.
-        let this = unsafe { self.get_unchecked_mut() };
+        let mut cancel_on_panic = guard(unsafe { self.get_unchecked_mut() }, Self::cancel);
+        let this = &mut **cancel_on_panic;
         let channel = &*this.channel;
         let mut try_send = |priority| {
             if this.reservation.is_none() {
@@ -57,26 +68,25 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for ReserveOp<T, C> {
         if this.waiter.is_waiting() || unless_full(try_send(Priority::Normal)).is_none() {
             let mut op = TrySend::new(channel, &mut this.state, this.kind, try_send);
             // SAFETY: the waiter is pinned, waits nowhere else, and is cancelled in `drop`.
-            _ = ready!(unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) });
+            if unsafe { this.waiter.wait(channel.waiting_senders(), &mut op, cx) }.is_pending() {
+                ScopeGuard::into_inner(cancel_on_panic);
+                return Poll::Pending;
+            }
+            this.state.reset(channel);
         }
-        this.state.reset(channel);
+        let this = ScopeGuard::into_inner(cancel_on_panic);
         Poll::Ready(this.reservation.take().ok_or(SendError(())))
     }
 }
 
 impl<T, C: Deref<Target = Channel<T>>> Drop for ReserveOp<T, C> {
     fn drop(&mut self) {
-        let channel = &*self.channel;
-        // The grant and the permit go back even if a waker panics.
-        let _permit = guard(self.reservation.take(), |unused| {
-            if let Some(unused) = unused {
-                channel.finish(unused, &mut None);
+        // The permit goes back even if a waker panics.
+        let mut this = guard(self, |this| {
+            if let Some(unused) = this.reservation.take() {
+                this.channel.finish(unused, &mut None);
             }
         });
-        let _grant = guard(&mut self.state, |state| state.reset(channel));
-        if self.waiter.is_waiting() {
-            // SAFETY: the waiter waits only in `poll`, in this queue.
-            unsafe { self.waiter.cancel(channel.waiting_senders()) };
-        }
+        this.cancel();
     }
 }

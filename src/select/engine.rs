@@ -1,7 +1,7 @@
 //! The select protocol: try every arm, register every arm, check again, sleep.
 //!
 //! An arm on a buffered channel is only woken, and the selector commits it by itself. But at capacity 0 a peer
-//! commits the arm, so two arms could win at once. One word, [`Selected`], decides: a peer's CAS sets it to an
+//! commits the arm, so two arms could win at once. One word, in [`Selected`], decides: a peer's CAS sets it to an
 //! arm's number, or the selector's CAS to "aborted".
 //!
 //! Hence the rule: **a selector tries no arm while it is registered.** If an arm seems ready, or it is woken, or
@@ -215,10 +215,14 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
         if may_block {
             self.release_wakeups_and_grants();
         }
-        let Some(behind) = registration.woken_behind() else {
-            return arm.attempt(may_block);
-        };
-        let committed = arm.retry(may_block, Some(behind));
+        // A try that panics has used up its arm's grant, so the select must not go on as if it still had it.
+        let release_on_panic = scopeguard::guard(self, Self::release_wakeups_and_grants);
+        let woken_behind = registration.woken_behind();
+        let committed = arm.retry(may_block, woken_behind);
+        scopeguard::ScopeGuard::into_inner(release_on_panic);
+        if woken_behind.is_none() {
+            return committed;
+        }
         // SAFETY: the arms are alive.
         unsafe { registration.use_wakeup() };
         if !committed {

@@ -119,7 +119,7 @@ pub(super) struct Fields {
 }
 
 // SAFETY: the pointers in an entry are followed only by the holder of its list, whichever thread owns it.
-// A `Selected` is atomic, and a slot is reached only through a channel of `T`, which needs `T: Send` to be shared.
+// A `Selected` is `Sync`, and a slot is reached only through a channel of `T`, which needs `T: Send` to be shared.
 unsafe impl Send for WaitEntry {}
 
 type WakerId = (usize, usize);
@@ -292,7 +292,7 @@ impl WaitEntry {
     }
 }
 
-/// The one word that makes exactly one arm of a select commit.
+/// What the entries of a select share. Its word makes exactly one arm commit.
 ///
 /// Relaxed throughout: it only picks a winner. What the winner hands over is ordered by its channel's
 /// lock, which the selector takes, or by the state of the arm's entry.

@@ -30,7 +30,7 @@ impl WaitQueue {
         &self.spin
     }
 
-    /// The notifier's half of the wake-up handshake. The state change must have been a `SeqCst` write.
+    /// The notifier's half of the wake-up handshake, after the state has changed.
     #[inline]
     pub(crate) fn has_waiters(&self) -> bool {
         self.list.has_waiters()

@@ -61,7 +61,7 @@ pub(crate) trait TryOp {
     const SPINS_LINKED: bool = false;
 
     /// Tries once, without waiting, for an entry that was just seen in `state`. Before it says `None`, it
-    /// must have read what it waits for with `SeqCst`, unless the list's `link` makes that try for it.
+    /// must have made the waiter's half of the wake-up handshake, unless the list's `link` makes that try for it.
     fn attempt(&mut self, entry: &WaitEntry, state: State) -> Option<Self::Output>;
 
     /// What to link the entry with.

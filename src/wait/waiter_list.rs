@@ -17,12 +17,13 @@
 //!
 //! The four accesses have one total order, so the notifier sees the waiter or the waiter sees the change.
 //! Comments elsewhere call this *the wake-up handshake*. When nobody waits, notifying is that one load.
+//! For state that changes under a lock, the lock can take its place: see [`Lock`](super::Lock).
 //!
 //! # Notifiers never wait
 //!
 //! A notifier that finds the word locked adds to the count of pending wake-ups and leaves. The holder
-//! cannot unlock without seeing the count, and delivers them. Linking and unlinking do wait for the lock,
-//! so a holder that stalls delays the waking of sleepers, but no notifier.
+//! cannot unlock without seeing the count, and delivers them. Linking, unlinking and forwarding do wait for
+//! the lock, so a holder that stalls delays the waking of sleepers, but no notifier.
 //!
 //! # A single waiter
 //!
@@ -114,7 +115,7 @@ impl WaiterList {
         }
     }
 
-    /// The notifier's half of the wake-up handshake. The state change must have been a `SeqCst` write.
+    /// The notifier's half of the wake-up handshake, after the state has changed.
     #[inline]
     pub(super) fn has_waiters(&self) -> bool {
         // SeqCst: pairs with the CAS in `link_alone` and in `lock`.

@@ -55,7 +55,7 @@ impl<T> Receiver<T> {
         self.seen = Version::NONE;
     }
 
-    /// Receives an unseen value if there is one. It never waits for a sender.
+    /// Receives an unseen value if there is one. It waits for nothing but the channel's short lock.
     ///
     /// # Errors
     /// If the current value has been seen: `Closed` once every sender has gone, and `Empty` until then.

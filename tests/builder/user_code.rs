@@ -162,6 +162,27 @@ fn a_waker_that_panics_as_a_starving_sender_sends_leaves_the_next_its_grant() {
     });
 }
 
+#[test]
+fn a_starving_select_whose_function_panics_leaves_nobody_asleep_beside_room() {
+    let is_armed = Arc::new(AtomicBool::new(false));
+    let armed = is_armed.clone();
+    let builder = hooked("priority", move |_: &u32| {
+        panic_quietly_if(armed.swap(false, SeqCst))
+    });
+    let ((tx, rx), mut value) = (builder.capacity(2).build(), Some(1));
+    (0..2).for_each(|_| tx.offer(0).unwrap());
+    let mut select = Task::waiting(segchan::Select::new().send(&tx, &mut value, drop));
+    let mut send = Task::waiting(tx.send(2));
+    for _ in 0..4 {
+        (0..2).for_each(|_| tx.offer(rx.poll().unwrap()).unwrap());
+        assert!(select.run().is_none() && send.run().is_none());
+    }
+    rx.poll().unwrap();
+    is_armed.store(true, SeqCst);
+    assert!(panics(|| select.poll()));
+    assert!(select.poll().is_ready() || send.is_woken());
+}
+
 /// A starving sender bars the others, so taking its permit wakes them.
 #[test]
 fn a_waker_that_panics_while_a_permit_is_taken_does_not_leak_the_permit() {

@@ -49,6 +49,7 @@ struct Write {
 #[derive(Debug)]
 struct Word {
     inner: loom::sync::atomic::AtomicU64,
+    initial: u64,
     /// Every write since the initial value, oldest first.
     log: Mutex<Vec<Write>>,
 }
@@ -58,6 +59,7 @@ impl Word {
     fn new(value: u64) -> Self {
         Self {
             inner: loom::sync::atomic::AtomicU64::new(value),
+            initial: value,
             log: Mutex::default(),
         }
     }
@@ -71,8 +73,12 @@ impl Word {
         });
     }
 
-    /// Judges the writes that a load may read, if the total order rules any out.
-    fn readable(&self, order: Ordering, judge: impl FnOnce(&[Write]) -> bool) -> Option<bool> {
+    /// If the total order rules any writes out, judges those, and the ones that a load may read.
+    fn readable(
+        &self,
+        order: Ordering,
+        judge: impl FnOnce(&[Write], &[Write]) -> bool,
+    ) -> Option<bool> {
         let log = self.log.lock().unwrap();
         let oldest = log.iter().rposition(|write| {
             let fenced = write.fences_before < FENCES.get();
@@ -81,18 +87,25 @@ impl Word {
                 _ => write.seq_cst && fenced,
             }
         })?;
-        Some(judge(&log[oldest..]))
+        Some(judge(&log[..oldest], &log[oldest..]))
     }
 
     #[track_caller]
     fn load(&self, order: Ordering) -> u64 {
-        let only_newest = match self.readable(order, |writes| writes.len() == 1) {
+        let only_newest = match self.readable(order, |_, writes| writes.len() == 1) {
             Some(only_newest) => only_newest,
             None => order == SeqCst && self.log.lock().unwrap().is_empty(),
         };
         if !only_newest {
             let value = self.inner.load(order);
-            let allowed = |writes: &[Write]| writes.iter().any(|write| write.value == value);
+            let has_value = |writes: &[Write]| writes.iter().any(|write| write.value == value);
+            // A value that the newest write shares with a forbidden one may have come from that, and acquired nothing.
+            let allowed = |forbidden: &[Write], writes: &[Write]| match value == self.initial
+                || has_value(forbidden)
+            {
+                true => has_value(&writes[..writes.len() - 1]),
+                false => has_value(writes),
+            };
             if self.readable(order, allowed).unwrap_or(true) {
                 return value;
             }
