@@ -21,7 +21,7 @@ struct Suite {
     has_weak_memory: bool,
 }
 
-const SUITES: [Suite; 7] = [
+const SUITES: [Suite; 8] = [
     Suite {
         name: "unit",
         target: "--lib",
@@ -55,6 +55,12 @@ const SUITES: [Suite; 7] = [
     Suite {
         name: "fanout",
         target: "--test=fanout",
+        cfg: "native",
+        has_weak_memory: false,
+    },
+    Suite {
+        name: "builder",
+        target: "--test=builder",
         cfg: "native",
         has_weak_memory: false,
     },

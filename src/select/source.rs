@@ -89,8 +89,7 @@ pub(crate) trait ExclusiveSource {
     /// Where to wait. Whoever makes the source ready calls `notify_all` there. It may be `None` once it is ready.
     fn wait_queue(&self) -> Option<&WaitQueue>;
 
-    /// Whether there is a value or an error to receive. It makes the waiter's half of the wake-up handshake, as the waiter's half of the
-    /// wake-up handshake.
+    /// Whether there is a value or an error to receive. It makes the waiter's half of the wake-up handshake.
     fn is_ready(&self) -> bool;
 
     /// Called after `is_ready` has said yes. Otherwise it may panic.
