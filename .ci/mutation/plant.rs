@@ -91,7 +91,7 @@ pub fn plant() -> Vec<Mutant> {
         let mut planted = String::new();
         let mut in_tests = false;
         for (number, line) in (1..).zip(source.lines()) {
-            in_tests |= line == "mod tests {";
+            in_tests |= line == "mod tests {" || line == "mod models {";
             let code = line.trim();
             if in_tests || code.starts_with("//") || code.starts_with("use ") {
                 planted += line;

@@ -210,9 +210,8 @@ unsafe impl WaitList for WaitQueue {
         if request.kind == Kind::Consume && self.has_waiters() {
             // An urgent waiter is woken before any other, so an ordinary one's wake-up has nothing new for it.
             // And the room that a heavy message was woken for may be enough for several light ones.
-            self.notify_while(request.urgent, |count, sum| {
-                count == 0 || sum < request.wanted
-            });
+            let wants_more = |count, sum| count == 0 || sum < request.wanted;
+            self.notify_while(request.urgent, wants_more);
         }
     }
 }
