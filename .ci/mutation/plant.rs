@@ -164,7 +164,11 @@ fn drop_wake_up(line: &str, switch: &mut impl Switch) -> String {
     let start = openers.filter_map(|opener| Some(before.rfind(opener)? + opener.len()));
     let (arm, rest) = line.split_at(start.max().unwrap_or(0));
     let rest = rest.trim();
-    let unmatched = rest.matches(')').count() - rest.matches('(').count();
+    let unmatched = (rest
+        .matches(')')
+        .count()
+        .checked_sub(rest.matches('(').count()))
+    .unwrap_or_else(|| panic!("a wake-up must fit on one line: {rest}"));
     let (call, end) = rest.split_at(rest.trim_end_matches([',', ';']).len() - unmatched);
     let is = switch(Kind::WakeUp, &format!("drops `{call}`"));
     format!("{arm}if !{is} {{ {call} }}{end}")

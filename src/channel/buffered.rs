@@ -173,11 +173,8 @@ impl<T> Buffered<T> {
     #[inline]
     fn notify_senders_if_room(&self, count: usize) {
         if self.has_waiting_senders() && self.fifo.room(Priority::Granted) != 0 {
-            self.wake_senders(if self.has_unclaimed_room(None) {
-                count
-            } else {
-                0
-            });
+            let is_unclaimed = self.has_unclaimed_room(None);
+            self.wake_senders(if is_unclaimed { count } else { 0 });
         }
     }
 
