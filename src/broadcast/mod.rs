@@ -42,8 +42,9 @@
 //! - Cancel safety, fairness among senders and yielding to tokio are as for [the other channels](crate).
 //!
 //! A broadcast is not lock-free. Senders and `Skip` subscribers share a short lock, which a `Wait` subscriber takes
-//! once in many messages. A thread that is descheduled while it holds the lock delays the others' calls, and one
-//! that is descheduled before it has unparked the others delays those.
+//! once in many messages. A receive that finds nothing also waits for a send that holds the lock. So a thread that is
+//! descheduled while it holds the lock delays the others' calls, and one that is descheduled before it has unparked
+//! the others delays those.
 
 mod cursor;
 mod error;

@@ -99,7 +99,8 @@ impl<T> Builder<T> {
     /// A send that has been overtaken repeatedly bars all others until it is polled or dropped.
     ///
     /// ```
-    /// let (tx, rx) = segchan::Builder::new().weight_limit(8, |text: &&str| text.len() as u64).build();
+    /// let bytes = |text: &&str| text.len() as u64;
+    /// let (tx, rx) = segchan::Builder::new().weight_limit(8, bytes).build();
     /// assert!(tx.offer("seven b").is_ok());
     /// assert!(tx.offer("passes the limit").is_ok());
     /// assert!(tx.offer("").is_err());

@@ -36,7 +36,8 @@ macro_rules! resize_methods {
             /// If `limit` is 0, or the channel has no weights. Nothing has then changed.
             ///
             /// ```
-            /// let (tx, rx) = segchan::Builder::new().weight_limit(4, |text: &&str| text.len() as u64).build();
+            /// let bytes = |text: &&str| text.len() as u64;
+            /// let (tx, rx) = segchan::Builder::new().weight_limit(4, bytes).build();
             /// tx.put("four").unwrap();
             /// assert!(tx.is_full());
             /// rx.set_weight_limit(8).unwrap();

@@ -69,7 +69,8 @@ impl<T> Sender<T> {
     ///
     /// It says `Full` when there is nothing to evict: permits or other sends in flight hold every slot, or the
     /// capacity is 0 and no receiver is waiting. It also does, and evicts nothing, if one eviction would not make
-    /// room: under a [weight limit](crate::Builder::weight_limit), or after [shrinking](Self::set_capacity).
+    /// room: under a [weight limit](crate::Builder::weight_limit), or after [shrinking](Self::set_capacity), where
+    /// a call that races with others only estimates that.
     /// With [priorities](crate::Builder::priority), it evicts the oldest message of the lowest rank.
     ///
     /// ```
