@@ -186,8 +186,9 @@ impl<T> Shared<T> {
     pub(super) fn cancel_grant(&self) {
         self.state.with(|state| state.grants -= 1);
         // The lock stands in for the handshake: a sender that tried before this section had linked before it.
-        self.waiting_senders
-            .notify(self.has_unclaimed_room().into());
+        if self.has_unclaimed_room() {
+            self.waiting_senders.notify(1);
+        }
     }
 
     /// Returns whether the channel was open.

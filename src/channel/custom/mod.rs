@@ -143,10 +143,10 @@ impl<T> Custom<T> {
 
     #[cold]
     fn wake_senders(&self, room: NewRoom) {
+        let senders = &self.queues.senders;
         match self.functions.weigh {
-            Some(_) => (self.queues.senders)
-                .notify_while(true, |count, weight| room.fits_more(count, weight)),
-            None => self.queues.senders.notify(room.slots()),
+            Some(_) => senders.notify_while(true, |count, weight| room.fits_more(count, weight)),
+            None => senders.notify(room.slots()),
         }
     }
 
