@@ -11,7 +11,7 @@
 
 use super::shared::Shared;
 use crate::sys::atomic::AtomicBool;
-use crate::sys::atomic::Ordering::SeqCst;
+use crate::sys::atomic::Ordering::{Acquire, SeqCst};
 use crate::wait::{Condition, Until, WaitQueue};
 
 pub(super) struct WaitingSubscribers {
@@ -20,8 +20,8 @@ pub(super) struct WaitingSubscribers {
     threads: WaitQueue,
     /// Whether the threads are owed a wake-up. Whoever clears it wakes them all.
     ///
-    /// SeqCst throughout: setting it is the notifier's half of the wake-up handshake with a thread's try. And a
-    /// send that finds it set comes before the swap that clears it, and so before that thread's `notify_all`.
+    /// SeqCst: setting it is the notifier's half of the wake-up handshake with the load in a thread's try. Acquire: the
+    /// swap that clears it pairs with every send that found it set, which so comes before that thread's `notify_all`.
     is_owed: AtomicBool,
 }
 
@@ -64,7 +64,7 @@ impl<T, F: Fn() -> Option<()>> Condition for TryThread<'_, T, F> {
         let WaitingSubscribers {
             threads, is_owed, ..
         } = &self.shared.waiting_subscribers;
-        if is_owed.load(SeqCst) && is_owed.swap(false, SeqCst) {
+        if is_owed.load(SeqCst) && is_owed.swap(false, Acquire) {
             threads.notify_all();
         }
         (self.is_ready)()

@@ -162,3 +162,18 @@ impl<T> Shared<T> {
         self.state.with(|state| section(&mut state.receivers))
     }
 }
+
+#[cfg(all(test, segchan_loom))]
+mod models {
+    use super::*;
+    use crate::sys::litmus::publishes;
+
+    #[test]
+    fn a_new_version_comes_with_all_that_its_sender_had_done() {
+        publishes(
+            || Shared::new(0),
+            |shared| assert!(shared.replace(1, None)),
+            |shared| shared.is_ready(Version::FIRST),
+        );
+    }
+}
