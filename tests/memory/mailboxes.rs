@@ -141,7 +141,10 @@ fn light_traffic_through_a_drop_in_module_keeps_at_most_2_kibibytes() {
 #[test]
 fn a_bursts_memory_is_given_back_within_20_000_light_messages() {
     assert_keeps_at_most::<1>(MAX_BYTES, BURST, 20_000);
-    assert_keeps_at_most::<8>(kept_by_tokio(), BURST, 20_000);
+    // A burst leaves its headers behind. On 32-bit targets tokio's blocks have half as many messages, and a channel
+    // with those headers keeps up to a tenth more than tokio's.
+    let margin = if usize::BITS < 64 { 110 } else { 100 };
+    assert_keeps_at_most::<8>(kept_by_tokio() * margin / 100, BURST, 20_000);
 }
 
 #[test]
