@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::send_op::SendOp;
 use super::shared::Shared;
 use super::{Receiver, Slow};
+use crate::channel::unsent;
 use crate::error::{SendError, SendTimeoutError, TrySendError};
 use crate::sys::Arc;
 use crate::wait::{self, Deadline};
@@ -78,7 +79,7 @@ impl<T> Sender<T> {
         let mut value = Some(value);
         (self.shared.offer(&mut value, &mut false, None))
             .map(|delivery| delivery.subscribers)
-            .map_err(|refusal| refusal.with(value.expect("a refused value stays")))
+            .map_err(|refusal| refusal.with(unsent(&mut value)))
     }
 
     /// Parks the thread until there is room, and sends.

@@ -63,8 +63,8 @@ impl SendState {
     ) -> Result<R, TrySendError<()>> {
         let priority = self.priority();
         if priority == Priority::Granted {
-            let is_refused = !channel.has_unclaimed_room(woken_behind) && !channel.is_closed();
-            if is_refused && channel.rendezvous().is_none() {
+            let has_slots = channel.rendezvous().is_none();
+            if has_slots && !channel.has_unclaimed_room(woken_behind) && !channel.is_closed() {
                 return Err(TrySendError::Full(()));
             }
             // A try that panics has used up the grant too.

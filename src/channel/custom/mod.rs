@@ -123,20 +123,16 @@ impl<T> Custom<T> {
                 new_room = inner.rooms().since(before);
             }
             let arrived = inner.take_receivers_to_wake();
-            (
-                result,
-                if status.is_finished() {
-                    usize::MAX
-                } else {
-                    arrived
-                },
-            )
+            match status.is_finished() {
+                true => (result, usize::MAX),
+                false => (result, arrived),
+            }
         });
-        defer!(
-            new_room
-                .into_iter()
-                .for_each(|room| self.wake_senders(room))
-        );
+        defer! {
+            if let Some(room) = new_room {
+                self.wake_senders(room);
+            }
+        }
         receivers.notify(receivers_to_wake);
         result
     }
