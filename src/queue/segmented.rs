@@ -26,7 +26,7 @@ macro_rules! segmented_queue {
         impl<T> $name<T> {
             /// An empty queue.
             pub fn new() -> Self {
-                Self($make(Segments::<T>::adaptive_sizing(usize::MAX)))
+                Self::with_sizing(Segments::<T>::adaptive_sizing(usize::MAX))
             }
 
             /// An empty queue whose segments all have one length: `cells`, rounded up to a power of
@@ -37,7 +37,13 @@ macro_rules! segmented_queue {
             #[track_caller]
             pub fn with_segment_len(cells: usize) -> Self {
                 assert!(cells > 0, "a segment needs at least one cell");
-                Self($make(Sizing::fixed(cells)))
+                Self::with_sizing(Sizing::fixed(cells))
+            }
+
+            fn with_sizing(sizing: Sizing) -> Self {
+                let mut fifo = $make(sizing);
+                fifo.is_public_queue = true;
+                Self(fifo)
             }
 
             /// Adds `value` at the back.

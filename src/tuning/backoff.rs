@@ -15,6 +15,12 @@ pub(super) const PAUSE: Duration = Duration::from_nanos(36);
 /// The pause after a lost race, some two microseconds. It gives the winner a run on a cache line that it has
 /// to itself: two threads that keep trading one line are several times slower together than either is alone.
 const AFTER_RACE: u32 = 64;
+/// A public queue has no tasks to delay, so its loser may pause for longer: some nine microseconds. That is waste
+/// after a chance collision, so it first pauses briefly, and sees whether the winner does anything else.
+const AFTER_RACE_IN_QUEUE: u32 = 256;
+const PROBE: u32 = 16;
+/// A winner that claims this many positions during the probe does little but use the queue.
+const BUSY_CLAIMS: u64 = 8;
 /// How long to give a running thread to finish a step of a few instructions: a cache miss or two.
 const BRIEF_SPIN: u32 = 32;
 /// Doublings of the pause, and then yields, before a waiter takes the other thread to be descheduled, and
@@ -75,6 +81,10 @@ pub(crate) fn spin_briefly(mut is_done: impl FnMut() -> bool) -> bool {
         })
 }
 
+fn pauses_after_probe(claims: u64) -> u32 {
+    u32::from(claims >= BUSY_CLAIMS) * (AFTER_RACE_IN_QUEUE - PROBE)
+}
+
 /// Back-off within one call.
 #[derive(Debug, Default)]
 pub(crate) struct Backoff {
@@ -87,6 +97,14 @@ impl Backoff {
     #[cold]
     pub(crate) fn after_race() {
         pause(AFTER_RACE);
+    }
+
+    /// The same for `UnrolledQueue` and `FaaQueue`. `position` reads the end of the queue that was raced for.
+    #[cold]
+    pub(crate) fn after_race_in_queue(position: impl Fn() -> u64) {
+        let before = position();
+        pause(PROBE);
+        pause(pauses_after_probe(position().saturating_sub(before)));
     }
 
     /// Repeats `attempt` until it no longer loses a race.
@@ -138,6 +156,11 @@ mod tests {
         let counts =
             [0, 1, 13, 20, 42, 5000].map(|nanos| instructions_for(Duration::from_nanos(nanos)));
         assert_eq!(counts, [16, 16, 3, 2, 1, 1]);
+    }
+
+    #[test]
+    fn the_loser_of_a_race_pauses_for_long_only_beside_a_busy_winner() {
+        assert_eq!([0, 7, 8, 1000].map(pauses_after_probe), [0, 0, 240, 240]);
     }
 
     #[test]

@@ -132,7 +132,7 @@ impl<T> Fifo<T> {
                 claim()?
             }
             Obstacle::Race => {
-                Backoff::after_race();
+                self.back_off(End::Head);
                 claim()?
             }
             Obstacle::Claimed(position) | Obstacle::ClaimedInRace(position) => position,
@@ -154,7 +154,7 @@ impl<T> Fifo<T> {
             position = claim()?;
         }
         if let Obstacle::ClaimedInRace(_) = obstacle {
-            Backoff::after_race();
+            self.back_off(End::Head);
         }
         Ok(())
     }
@@ -249,7 +249,7 @@ impl<T> Fifo<T> {
                     }
                 }
             }
-            Backoff::after_race();
+            self.back_off(End::Head);
         }
     }
 
@@ -292,7 +292,7 @@ impl<T> Fifo<T> {
             } else if self.advance_head(head, count) {
                 return Ok((head, count));
             }
-            Backoff::after_race();
+            self.back_off(End::Head);
         }
     }
 

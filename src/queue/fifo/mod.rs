@@ -55,7 +55,7 @@ use crate::cache::{Padded, Padding};
 use crate::sys::atomic::Ordering::{Acquire, SeqCst};
 use crate::sys::atomic::{AtomicBool, AtomicU64};
 use crate::sys::std_atomic;
-use crate::tuning::{Pace, Sizing};
+use crate::tuning::{Backoff, Pace, Sizing};
 
 /// The first position. It lies just below the wrap of [`CasTail`]'s position field, so that every
 /// queue crosses the wrap at once and not after hours.
@@ -68,6 +68,8 @@ pub(crate) struct Fifo<T> {
     segments: Segments<T>,
     /// Set once nobody will receive any more, and what is inside is to be dropped.
     disconnected: AtomicBool,
+    /// Whether it is an `UnrolledQueue` or a `FaaQueue`, which back off by a rule of their own.
+    pub(super) is_public_queue: bool,
     /// Zero, or the furthest that messages and permits have reached when the capacity was lowered. It only bounds
     /// how long the queue may exceed its capacity, hence relaxed.
     end_at_shrink: AtomicU64,
@@ -149,6 +151,7 @@ impl<T> Fifo<T> {
         Self {
             segments: Segments::new(START, sizing),
             disconnected: AtomicBool::new(false),
+            is_public_queue: false,
             end_at_shrink: AtomicU64::new(0),
             tail,
             producers: Pace::new(capacity),
@@ -253,6 +256,18 @@ impl<T> Fifo<T> {
         match &self.tail {
             Tail::Cas(tail) => tail.load().plain_index(head),
             Tail::Faa(tail) => tail.plain_run(head),
+        }
+    }
+
+    /// Pauses after a race at this `end`.
+    #[cold]
+    fn back_off(&self, end: End) {
+        match (self.is_public_queue, end) {
+            (false, _) => Backoff::after_race(),
+            (true, End::Head) => Backoff::after_race_in_queue(|| self.head()),
+            (true, End::Tail) => {
+                Backoff::after_race_in_queue(|| self.tail_view(self.cursor(end).first()).position);
+            }
         }
     }
 

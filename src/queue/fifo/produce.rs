@@ -114,7 +114,7 @@ impl<T> Fifo<T> {
     #[cold]
     #[inline(never)]
     fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> SlowOffer {
-        Backoff::after_race();
+        self.back_off(End::Tail);
         self.offer_slow(slot, priority, false)
     }
 
@@ -136,7 +136,7 @@ impl<T> Fifo<T> {
             return self.offer_slow(slot, Priority::Normal, false);
         }
         if contended {
-            Backoff::after_race();
+            self.back_off(End::Tail);
         }
         SlowOffer(Ok(()), progress_after(position))
     }
@@ -182,7 +182,7 @@ impl<T> Fifo<T> {
                 } else if tail.using_grant(priority, || tail.take_permits(word, count)) {
                     return Ok(());
                 }
-                Backoff::after_race();
+                self.back_off(End::Tail);
             },
             Tail::Faa(tail) => tail.take_permits(count),
         }
@@ -270,7 +270,7 @@ impl<T> Fifo<T> {
                 } else if tail.using_grant(priority, || tail.claim(room.word, count)) {
                     return Ok((room.position, count as usize));
                 }
-                Backoff::after_race();
+                self.back_off(End::Tail);
             },
             Tail::Faa(tail) => {
                 self.producers.note_thread();
