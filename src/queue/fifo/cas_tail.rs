@@ -128,6 +128,8 @@ impl Word {
 #[repr(C)]
 pub(super) struct CasTail {
     word: AtomicU64,
+    /// The head's position, in a queue that keeps it here: see [`head_word`](super::Fifo::head_word).
+    pub(super) head: AtomicU64,
     /// A position that the head has reached, less the grants at that time. Only a lower bound, hence relaxed.
     known_head: AtomicU64,
     capacity: AtomicUsize,
@@ -139,6 +141,7 @@ impl CasTail {
     pub(super) fn new(start: u64, capacity: usize) -> Self {
         Self {
             word: AtomicU64::new(start << POSITION_SHIFT),
+            head: AtomicU64::new(start),
             known_head: AtomicU64::new(start),
             capacity: AtomicUsize::new(capacity),
             grants: AtomicUsize::new(0),

@@ -6,6 +6,7 @@
 use super::{Fifo, Tail};
 use crate::error::TryRecvError;
 use crate::queue::segment::{CellRef, End};
+use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::tuning::{Backoff, MAX_CLAIM};
 
@@ -68,7 +69,9 @@ impl<T> Fifo<T> {
     /// change of segment.
     #[inline(always)]
     pub(crate) fn start_poll(&self, slot: &mut Option<T>, mode: PollMode) -> Started {
-        let head = self.head();
+        let head_word = self.head_word();
+        // Acquire: as in `head`.
+        let head = head_word.load(Acquire);
         let mut tail = self.known_tail();
         if tail <= head {
             if mode == PollMode::Paced && self.consumers.is_due() {
@@ -86,10 +89,10 @@ impl<T> Fifo<T> {
         }
         let cursor = self.cursor(End::Head);
         match &self.tail {
-            Tail::Cas(_) if self.advance_head(head, 1) => {}
+            Tail::Cas(_) if advance_head(head_word, head, 1) => {}
             Tail::Cas(_) => return Started::Unfinished(Obstacle::Race),
             // SeqCst: the notifier's half of the wake-up handshake with the load in `progress`.
-            Tail::Faa(_) => match self.head.position.fetch_add(1, SeqCst) {
+            Tail::Faa(_) => match head_word.fetch_add(1, SeqCst) {
                 position if position == head => {}
                 position => return Started::Unfinished(Obstacle::ClaimedInRace(position)),
             },
@@ -237,7 +240,7 @@ impl<T> Fifo<T> {
                 if let Some(was_last) = tail.release_overdraft(word) {
                     return Err(was_last);
                 }
-            } else if has_value && self.advance_head(head, 1) {
+            } else if has_value && advance_head(self.head_word(), head, 1) {
                 *freed += 1;
                 // SAFETY: the position has just been claimed, and the cell is taken only if full.
                 unsafe {
@@ -288,8 +291,8 @@ impl<T> Fifo<T> {
             // A batch never adds: several could overshoot the tail by a whole batch each.
             if wanted == 1 && matches!(self.tail, Tail::Faa(_)) {
                 // SeqCst: as in `start_poll`.
-                return Ok((self.head.position.fetch_add(1, SeqCst), 1));
-            } else if self.advance_head(head, count) {
+                return Ok((self.head_word().fetch_add(1, SeqCst), 1));
+            } else if advance_head(self.head_word(), head, count) {
                 return Ok((head, count));
             }
             self.back_off(End::Head);
@@ -305,14 +308,6 @@ impl<T> Fifo<T> {
     pub(super) fn known_tail(&self) -> u64 {
         // Acquire: pairs with the store in `remember_run`.
         self.head.known_tail.load(Acquire)
-    }
-
-    #[inline(always)]
-    fn advance_head(&self, head: u64, count: usize) -> bool {
-        // SeqCst: the notifier's half of the wake-up handshake with the loads in `CasTail::room` and `progress`.
-        (self.head.position)
-            .compare_exchange(head, head + count as u64, SeqCst, Relaxed)
-            .is_ok()
     }
 
     /// Reads the tail, and remembers the position, beyond `head`, up to which cells may be claimed.
@@ -376,6 +371,12 @@ impl<T> Fifo<T> {
             backoff.wait_for_thread();
         }
     }
+}
+
+#[inline(always)]
+fn advance_head(word: &AtomicU64, head: u64, count: usize) -> bool {
+    // SeqCst: the notifier's half of the wake-up handshake with the loads in `CasTail::room` and `progress`.
+    (word.compare_exchange(head, head + count as u64, SeqCst, Relaxed)).is_ok()
 }
 
 /// Puts `value` into an empty `slot`, without the code to drop an earlier one.

@@ -68,6 +68,7 @@ pub(crate) struct Fifo<T> {
     segments: Segments<T>,
     /// Set once nobody will receive any more, and what is inside is to be dropped.
     disconnected: AtomicBool,
+    keeps_head_at_tail: bool,
     /// Whether it is an `UnrolledQueue` or a `FaaQueue`, which back off by a rule of their own.
     pub(super) is_public_queue: bool,
     /// Zero, or the furthest that messages and permits have reached when the capacity was lowered. It only bounds
@@ -92,6 +93,7 @@ enum Tail {
 
 #[repr(C)]
 struct Head {
+    /// Reached only through [`Fifo::head_word`].
     position: AtomicU64,
     /// A position up to which cells may be claimed without reading the tail.
     known_tail: AtomicU64,
@@ -151,6 +153,7 @@ impl<T> Fifo<T> {
         Self {
             segments: Segments::new(START, sizing),
             disconnected: AtomicBool::new(false),
+            keeps_head_at_tail: capacity == 1,
             is_public_queue: false,
             end_at_shrink: AtomicU64::new(0),
             tail,
@@ -208,7 +211,7 @@ impl<T> Fifo<T> {
     #[inline]
     pub(crate) fn progress(&self) -> u64 {
         // SeqCst: pairs with every claim at the head, for a sender that waits until its value has moved up.
-        self.head.position.load(SeqCst) - START
+        self.head_word().load(SeqCst) - START
     }
 
     /// Marks the queue as one that nobody will receive from. The caller then closes and drains it.
@@ -229,10 +232,22 @@ impl<T> Fifo<T> {
         is_disconnected
     }
 
+    /// The head's position. At capacity 1 each side reads the other's for every message, so a queue made with that
+    /// capacity keeps both in one cache line.
+    #[inline(always)]
+    fn head_word(&self) -> &AtomicU64 {
+        if self.keeps_head_at_tail {
+            if let Tail::Cas(tail) = &self.tail {
+                return &tail.head;
+            }
+        }
+        &self.head.position
+    }
+
     #[inline]
     fn head(&self) -> u64 {
         // Acquire: keeps a later read of the tail after this one. It pairs with the claims at the head.
-        self.head.position.load(Acquire)
+        self.head_word().load(Acquire)
     }
 
     /// Head, then tail. If nothing lies between them, the queue was empty when the tail was read.

@@ -242,7 +242,7 @@ impl<T> Fifo<T> {
             return usize::MAX;
         };
         let (word, position) = self.read_cas_tail(tail);
-        let room = tail.room(word.end(position), &self.head.position, priority);
+        let room = tail.room(word.end(position), self.head_word(), priority);
         // The head may have passed the position since the word was read.
         room.min(MAX_MESSAGES).min(tail.capacity() as u64) as usize
     }
@@ -313,7 +313,7 @@ impl<T> Fifo<T> {
         end: u64,
         priority: Priority,
     ) -> Result<u64, TrySendError<()>> {
-        let slots = tail.room(end, &self.head.position, priority);
+        let slots = tail.room(end, self.head_word(), priority);
         match slots {
             0 => return Err(TrySendError::Full(())),
             1 => {}
