@@ -147,7 +147,7 @@ impl<'a, T> TryOp for TrySend<'a, T> {
     }
 
     fn request(&mut self) -> Request {
-        self.tail = self.tail.or_else(|| Some(self.shared.tail().0));
+        self.tail = self.tail.or_else(|| Some(self.shared.recent_tail().0));
         Request {
             urgent: self.has_grant,
             ..Request::new(Kind::Consume)
@@ -159,7 +159,7 @@ impl<'a, T> TryOp for TrySend<'a, T> {
     }
 
     fn overtaken(&mut self) -> bool {
-        let tail = self.shared.tail().0;
+        let tail = self.shared.recent_tail().0;
         let sent = tail - self.tail.replace(tail).unwrap_or(tail);
         self.starvation.lose(sent.try_into().unwrap_or(u32::MAX));
         if self.starvation.is_starving() && !self.has_grant {

@@ -100,7 +100,7 @@ impl<T> Shared<T> {
     }
 
     #[inline]
-    fn recent_tail(&self) -> (u64, bool) {
+    pub(super) fn recent_tail(&self) -> (u64, bool) {
         // Acquire: pairs with the store in `publish`, which releases the slots.
         let word = self.published.load(Acquire);
         (word >> 1, word & CLOSED != 0)

@@ -18,7 +18,7 @@ use scopeguard::defer;
 
 use super::{Queues, Reservation, Totals};
 use crate::error::{ResizeError, TryRecvError, TrySendError};
-use crate::queue::{Fifo, PollMode, Priority, Started};
+use crate::queue::{Fifo, PollMode, Priority};
 
 #[repr(C)]
 pub(crate) struct Buffered<T> {
@@ -40,22 +40,16 @@ impl<T> Buffered<T> {
         }
     }
 
+    /// [`Fifo::offer`], and the wake-up that it calls for.
     #[inline(always)]
     pub(crate) fn offer(
         &self,
         slot: &mut Option<T>,
         priority: Priority,
-    ) -> Result<(), TrySendError<()>> {
-        self.fifo.offer(slot, priority)?;
+    ) -> Result<u64, TrySendError<()>> {
+        let progress = self.fifo.offer(slot, priority)?;
         self.queues.receivers.notify(1);
-        Ok(())
-    }
-
-    #[inline(always)]
-    pub(crate) fn offer_paced(&self, slot: &mut Option<T>) -> Result<(), TrySendError<()>> {
-        self.fifo.offer_with(slot, Priority::Normal, true)?;
-        self.queues.receivers.notify(1);
-        Ok(())
+        Ok(progress)
     }
 
     pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
@@ -69,7 +63,7 @@ impl<T> Buffered<T> {
             Err(TrySendError::Full(())) if !self.fifo.exceeds_capacity() => {
                 self.evict_and_offer(slot)
             }
-            result => result.map(|()| None),
+            result => result.map(|_| None),
         }
     }
 
@@ -140,20 +134,9 @@ impl<T> Buffered<T> {
 
     #[inline(always)]
     pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Result<(), TryRecvError> {
-        match self.fifo.start_poll(slot, mode) {
-            Started::Taken => {
-                self.notify_senders(1);
-                Ok(())
-            }
-            Started::Refused(error) => Err(error),
-            Started::Unfinished(obstacle) => {
-                let mut freed = 0;
-                // SAFETY: the obstacle comes from `start_poll`.
-                let result = unsafe { self.fifo.finish_poll(obstacle, slot, mode, &mut freed) };
-                self.notify_senders(freed);
-                result
-            }
-        }
+        let (result, freed) = self.fifo.poll(slot, mode);
+        self.notify_senders(freed);
+        result
     }
 
     pub(crate) fn poll_many(&self, values: &mut Vec<T>, limit: usize, mode: PollMode) {
@@ -172,9 +155,13 @@ impl<T> Buffered<T> {
     /// woken for a slot that a starving one has been woken for.
     #[inline]
     fn notify_senders_if_room(&self, count: usize) {
-        if self.has_waiting_senders() && self.fifo.room(Priority::Granted) != 0 {
-            let is_unclaimed = self.has_unclaimed_room(None);
-            self.wake_senders(if is_unclaimed { count } else { 0 });
+        if self.has_waiting_senders() {
+            match self.fifo.room(Priority::Granted) {
+                0 => {}
+                room if room > self.queues.senders.woken_urgent(None) => self.wake_senders(count),
+                // The drop-ins' senders are still told.
+                _ => self.wake_senders(0),
+            }
         }
     }
 

@@ -138,7 +138,7 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for SendOp<T, C> {
             let offered = unsafe {
                 this.slot.with(
                     #[inline(always)]
-                    |value| this.channel.offer_before_waiting(value),
+                    |value| this.channel.offer(value, Priority::FirstTry),
                 )
             };
             if let Some(result) = unless_full(offered) {

@@ -98,7 +98,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn put(&self, value: T) -> Result<(), SendError<T>> {
         let mut slot = Some(value);
-        if self.channel.offer_before_waiting(&mut slot).is_ok()
+        if self.channel.offer(&mut slot, Priority::FirstTry).is_ok()
             || self.wait_to_put(&mut slot, Deadline::Never).is_ok()
         {
             return Ok(());
@@ -243,7 +243,7 @@ impl<T> Sender<T> {
         slot: &mut Option<T>,
         deadline: Deadline,
     ) -> Result<(), SendTimeoutError<T>> {
-        if self.channel.offer_before_waiting(slot).is_ok() {
+        if self.channel.offer(slot, Priority::FirstTry).is_ok() {
             return Ok(());
         }
         self.wait_to_put(slot, deadline)

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::time::Instant;
 
-use scopeguard::defer;
+use scopeguard::{defer, guard};
 
 use super::{Buffered, Custom, Rendezvous};
 use crate::error::{ResizeError, TryRecvError, TrySendError};
@@ -67,21 +67,8 @@ impl<T> Channel<T> {
         priority: Priority,
     ) -> Result<(), TrySendError<()>> {
         match self.buffered() {
-            Some(buffered) => buffered.offer(slot, priority),
-            None => self.offer_under_lock(slot, priority, false),
-        }
-    }
-
-    /// A try outside the wait loop, by a sender that is prepared to wait: its first, or a woken task's. At
-    /// capacity 0 it may say `Full` wrongly.
-    #[inline(always)]
-    pub(crate) fn offer_before_waiting(
-        &self,
-        slot: &mut Option<T>,
-    ) -> Result<(), TrySendError<()>> {
-        match self.buffered() {
-            Some(buffered) => buffered.offer_paced(slot),
-            None => self.offer_under_lock(slot, Priority::Normal, true),
+            Some(buffered) => buffered.offer(slot, priority).map(drop),
+            None => self.offer_under_lock(slot, priority),
         }
     }
 
@@ -91,10 +78,8 @@ impl<T> Channel<T> {
         &self,
         slot: &mut Option<T>,
         priority: Priority,
-        will_wait: bool,
     ) -> Result<(), TrySendError<()>> {
         match self.rendezvous() {
-            Some(rendezvous) if will_wait => rendezvous.offer_if_ready(slot),
             Some(rendezvous) => rendezvous.offer(slot, priority),
             None => (self.as_custom().expect("not buffered")).offer(slot, priority),
         }
@@ -102,7 +87,22 @@ impl<T> Channel<T> {
 
     /// Sends values from the front of `values`. Returns how many, or why there were none.
     pub(crate) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
-        forward!(self.offer_many(values))
+        if let Some(buffered) = self.buffered() {
+            return buffered.offer_many(values);
+        }
+        let before = values.len();
+        while let Some(value) = values.pop_front() {
+            // A value that has not been sent goes back, even if user code panics.
+            let put_back =
+                |slot: Option<T>| slot.into_iter().for_each(|value| values.push_front(value));
+            let offered = self.offer(&mut guard(Some(value), put_back), Priority::Normal);
+            match offered {
+                Ok(()) => {}
+                Err(refusal) if values.len() == before => return Err(refusal),
+                Err(_) => break,
+            }
+        }
+        Ok(before - values.len())
     }
 
     /// Evicts a message if that is what it takes, and returns it.

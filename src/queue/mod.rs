@@ -19,7 +19,7 @@ mod segmented;
 
 #[cfg(feature = "collections")]
 pub use crate::collections::michael_scott::MichaelScottQueue;
-pub(crate) use fifo::{Fifo, PollMode, Priority, Started};
+pub(crate) use fifo::{Fifo, PollMode, Priority};
 #[cfg(all(feature = "compat", feature = "tokio"))]
 pub(crate) use fifo::{MAX_MESSAGES, MAX_PERMITS};
 pub use segmented::{FaaQueue, UnrolledQueue};

@@ -22,7 +22,6 @@ mod inner;
 mod messages;
 mod sorted_queue;
 
-use std::collections::VecDeque;
 use std::time::Instant;
 
 use scopeguard::{ScopeGuard, defer, guard};
@@ -155,27 +154,21 @@ impl<T> Custom<T> {
 
 /// Sending. A sender of [`Priority::Granted`] keeps its grant only if it is refused.
 impl<T> Custom<T> {
-    /// The tags of a value, unless the status shows that any sender would be refused.
-    #[inline]
-    fn tags_unless_refused(&self, value: &T) -> Result<Tags, TrySendError<()>> {
-        match self.status() {
-            status if status.is_closed() => Err(TrySendError::Closed(())),
-            status if !status.has_room() => Err(TrySendError::Full(())),
-            _ => Ok(self.functions.tags(value)),
-        }
-    }
-
     #[inline(never)]
     pub(super) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
         let value = (slot.as_ref()).expect("a send was polled after it had completed");
+        match self.status() {
+            status if status.is_closed() => return Err(TrySendError::Closed(())),
+            status if !status.has_room() => return Err(TrySendError::Full(())),
+            _ => {}
+        }
         let mut has_grant = self.release_on_panic(priority);
-        let result = self.tags_unless_refused(value).and_then(|tags| {
-            self.update(|inner| {
-                inner.admit(priority)?;
-                *has_grant = false;
-                inner.push(slot.take(), tags);
-                Ok(())
-            })
+        let tags = self.functions.tags(value);
+        let result = self.update(|inner| {
+            inner.admit(priority)?;
+            *has_grant = false;
+            inner.push(slot.take(), tags);
+            Ok(())
         });
         ScopeGuard::into_inner(has_grant);
         result
@@ -189,25 +182,6 @@ impl<T> Custom<T> {
                 self.cancel_grant();
             }
         })
-    }
-
-    pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
-        let before = values.len();
-        while let Some(value) = values.front() {
-            let offered = self.tags_unless_refused(value).and_then(|tags| {
-                self.update(|inner| {
-                    inner.admit(Priority::Normal)?;
-                    inner.push(values.pop_front(), tags);
-                    Ok(())
-                })
-            });
-            match offered {
-                Ok(()) => {}
-                Err(refusal) if values.len() == before => return Err(refusal),
-                Err(_) => break,
-            }
-        }
-        Ok(before - values.len())
     }
 
     /// Sends, evicting one message if that is what it takes.

@@ -23,7 +23,6 @@
 mod inner;
 mod waiting;
 
-use std::collections::VecDeque;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU8};
 
@@ -89,23 +88,27 @@ impl<T> Rendezvous<T> {
         self.queues.receivers.notify(1);
     }
 
+    #[inline]
+    pub(super) fn offer(
+        &self,
+        slot: &mut Option<T>,
+        priority: Priority,
+    ) -> Result<(), TrySendError<()>> {
+        // A sender that is prepared to wait tries again as it links, so it need not take the lock in vain now.
+        match priority != Priority::FirstTry || self.seems_ready(TO_SEND) {
+            true => self.offer_now(slot),
+            false => Err(TrySendError::Full(())),
+        }
+    }
+
     #[inline(never)]
-    pub(super) fn offer(&self, slot: &mut Option<T>, _: Priority) -> Result<(), TrySendError<()>> {
+    fn offer_now(&self, slot: &mut Option<T>) -> Result<(), TrySendError<()>> {
         self.with_inner(|inner, wakers| inner.offer(slot, wakers))?;
         self.notify_watchers();
         Ok(())
     }
 
-    /// A sender that is prepared to wait tries again as it links, so it need not take the lock in vain now.
-    #[inline]
-    pub(super) fn offer_if_ready(&self, slot: &mut Option<T>) -> Result<(), TrySendError<()>> {
-        match self.seems_ready(TO_SEND) {
-            true => self.offer(slot, Priority::Normal),
-            false => Err(TrySendError::Full(())),
-        }
-    }
-
-    /// The same for a receiver.
+    /// The first try of a receiver that is prepared to wait. It tries again as it links.
     #[inline]
     pub(super) fn poll_if_ready(&self, slot: &mut Option<T>) -> Result<(), TryRecvError> {
         match self.seems_ready(TO_RECV) {
@@ -134,25 +137,6 @@ impl<T> Rendezvous<T> {
     #[inline]
     fn seems_ready(&self, side: u8) -> bool {
         self.ready.load(Relaxed) & side != 0
-    }
-
-    pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
-        let before = values.len();
-        let refusal = self.with_inner(|inner, wakers| {
-            while let mut value @ Some(_) = values.pop_front() {
-                let result = inner.offer(&mut value, wakers);
-                if let Some(refused) = value {
-                    values.push_front(refused);
-                }
-                result?;
-            }
-            Ok(())
-        });
-        if values.len() == before {
-            return refusal.map(|()| 0);
-        }
-        self.notify_watchers();
-        Ok(before - values.len())
     }
 
     pub(super) fn take_permit(&self, priority: Priority) -> Result<(), TrySendError<()>> {

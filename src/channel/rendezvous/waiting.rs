@@ -11,7 +11,6 @@ use super::inner::sends;
 use super::{Rendezvous, TO_RECV};
 use crate::channel::Slot;
 use crate::error::{TryRecvError, TrySendError};
-use crate::queue::Priority;
 use crate::tuning::{AdaptiveSpin, spin_briefly};
 use crate::wait::{
     self, Deadline, Kind, Operation, Request, State, TryOp, WaitContext, WaitEntry, WaitList,
@@ -77,7 +76,7 @@ impl<T> Transfer<'_, T> {
     #[inline(always)]
     fn try_now(&self, was_woken: usize) -> Option<Result<(), ()>> {
         let try_now = |value: &mut Option<T>| match self.kind {
-            Kind::Send => match self.rendezvous.offer(value, Priority::Normal) {
+            Kind::Send => match self.rendezvous.offer_now(value) {
                 Err(TrySendError::Full(())) => None,
                 result => Some(result.map_err(drop)),
             },

@@ -13,6 +13,7 @@ use pin_project_lite::pin_project;
 use super::{RecvError, SendError};
 use crate::channel::{Channel, RecvOp, SendOp, Shared};
 use crate::compat::shared::debug_as;
+use crate::queue::Priority;
 use crate::wait::{Kind, Operation, Until, WaitContext};
 
 pin_project! {
@@ -75,7 +76,7 @@ impl<T> Future for Send<'_, T> {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.as_mut().project();
         if let StageRef::Idle { msg } = this.stage.project() {
-            if this.channel.offer_before_waiting(msg).is_ok() {
+            if this.channel.offer(msg, Priority::FirstTry).is_ok() {
                 return Poll::Ready(Ok(()));
             }
         }

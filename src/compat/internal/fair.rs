@@ -101,7 +101,8 @@ impl<P: ToBuffered> Fair<P> {
     pub(crate) fn offer_before_waiting(&self, slot: &mut Option<P::Item>) -> bool {
         let buffered = self.0.buffered();
         let is_queued = |state: &super::hook::State<_>| state.fair.queue.is_fair();
-        !buffered.hook.get().is_some_and(is_queued) && buffered.offer_paced(slot).is_ok()
+        !buffered.hook.get().is_some_and(is_queued)
+            && buffered.offer(slot, Priority::FirstTry).is_ok()
     }
 
     /// Sends the value in `slot` unless there is no room or others wait for it.
@@ -110,7 +111,7 @@ impl<P: ToBuffered> Fair<P> {
         let buffered = self.0.buffered();
         match buffered.hook.get() {
             Some(state) if !state.fair.queue.admits(self, 1) => Err(self.refusal()),
-            _ => buffered.offer(slot, Priority::Normal),
+            _ => buffered.offer(slot, Priority::Normal).map(drop),
         }
     }
 

@@ -85,7 +85,7 @@ impl<T> PendingSends<T> {
             prepare(list);
             while let Some(send) = list.sends.front_mut() {
                 match channel.fifo.offer(&mut send.value, Priority::Waiting) {
-                    Ok(()) => delivered += 1,
+                    Ok(_) => delivered += 1,
                     Err(TrySendError::Full(())) => return,
                     Err(TrySendError::Closed(())) => break,
                 }
@@ -131,18 +131,15 @@ pub(in crate::compat) fn enqueue<T>(
     ticket: &mut Option<Ticket>,
     waker: &Waker,
 ) {
-    let (mut spin, record) = (Spin::task(), Some(channel.queues.senders.spin()));
     let is_first = || {
         channel
             .hook
             .get()
             .is_none_or(|state| state.pending.len() == 0)
     };
-    while is_first() && spin.has_time(record) {
-        spin.pause(1, || 0);
-        if channel.offer(slot, Priority::Normal).is_ok() {
-            return spin.succeeded(record);
-        }
+    let is_sent = || is_first() && channel.offer(slot, Priority::Normal).is_ok();
+    if is_first() && Spin::task().until(channel.queues.senders.spin(), is_sent) {
+        return;
     }
     let (pending, waker) = (&channel.hook.get_or_create().pending, Some(waker.clone()));
     pending.deliver(channel, |list| {

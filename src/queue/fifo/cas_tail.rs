@@ -54,6 +54,9 @@ pub(crate) const MAX_MESSAGES: u64 = WRAP / 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Priority {
     Normal,
+    /// As `Normal`, for a sender that is prepared to wait but is outside the wait loop. So it may pause first (see
+    /// [`Pace`](super::Pace)), and at capacity 0 it may be refused wrongly.
+    FirstTry,
     /// It would sleep if it were refused, so it may allocate even in a preallocated queue.
     Waiting,
     /// It is waiting with a grant of its own, and so may take a slot that grants have reserved. Being admitted
@@ -195,8 +198,8 @@ impl CasTail {
             self.known_head.store(unreserved, Relaxed);
         }
         match priority {
-            Priority::Normal | Priority::Waiting => room_between(capacity, unreserved, end),
             Priority::Granted => room_between(capacity, head, end),
+            _ => room_between(capacity, unreserved, end),
         }
     }
 

@@ -30,17 +30,11 @@ impl PollMode {
     }
 }
 
-/// How far the fast path of a poll has got.
-#[must_use]
-pub(crate) enum Started {
-    /// It has taken a value, which frees one slot.
-    Taken,
-    Refused(TryRecvError),
-    /// It has to be [finished](Fifo::finish_poll) on the same queue.
-    Unfinished(Obstacle),
-}
+/// The outcome of a poll, and how many slots it has freed.
+type Polled = (Result<(), TryRecvError>, usize);
 
-pub(crate) enum Obstacle {
+/// What has stopped the fast path of a poll.
+enum Obstacle {
     /// A pause is due before the tail is read.
     Pause,
     /// Another consumer has taken the position.
@@ -53,72 +47,67 @@ pub(crate) enum Obstacle {
 
 impl<T> Fifo<T> {
     /// Moves the oldest value into `slot`, which is empty.
+    ///
+    /// This is the fast path of every receive. It covers an empty queue, and a published value with no contention and
+    /// no change of segment.
     #[inline(always)]
-    pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Result<(), TryRecvError> {
-        match self.start_poll(slot, mode) {
-            Started::Taken => Ok(()),
-            Started::Refused(error) => Err(error),
-            Started::Unfinished(obstacle) => {
-                // SAFETY: the obstacle comes from `start_poll`.
-                unsafe { self.finish_poll(obstacle, slot, mode, &mut 0) }
+    pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Polled {
+        let obstacle = 'fast: {
+            let head_word = self.head_word();
+            // Acquire: as in `head`.
+            let head = head_word.load(Acquire);
+            let mut tail = self.known_tail();
+            if tail <= head {
+                if mode == PollMode::Paced && self.consumers.is_due() {
+                    break 'fast Obstacle::Pause;
+                }
+                match self.plain_run(head) {
+                    0 => return (Err(TryRecvError::Empty), 0),
+                    // A single message is claimed at once, so there is nothing to remember.
+                    1 if !self.follows_break(head) => tail = head + 1,
+                    _ => match self.read_tail(head, mode) {
+                        Ok(end) => tail = end,
+                        Err(error) => return (Err(error), 0),
+                    },
+                }
             }
-        }
-    }
-
-    /// The fast path of every receive. It covers an empty queue, and a published value with no contention and no
-    /// change of segment.
-    #[inline(always)]
-    pub(crate) fn start_poll(&self, slot: &mut Option<T>, mode: PollMode) -> Started {
-        let head_word = self.head_word();
-        // Acquire: as in `head`.
-        let head = head_word.load(Acquire);
-        let mut tail = self.known_tail();
-        if tail <= head {
-            if mode == PollMode::Paced && self.consumers.is_due() {
-                return Started::Unfinished(Obstacle::Pause);
-            }
-            match self.plain_run(head) {
-                0 => return Started::Refused(TryRecvError::Empty),
-                // A single message is claimed at once, so there is nothing to remember.
-                1 if !self.follows_break(head) => tail = head + 1,
-                _ => match self.read_tail(head, mode) {
-                    Ok(end) => tail = end,
-                    Err(error) => return Started::Refused(error),
+            let cursor = self.cursor(End::Head);
+            match &self.tail {
+                Tail::Cas(_) if advance_head(head_word, head, 1) => {}
+                Tail::Cas(_) => break 'fast Obstacle::Race,
+                // SeqCst: the notifier's half of the wake-up handshake with the load in `progress`.
+                Tail::Faa(_) => match head_word.fetch_add(1, SeqCst) {
+                    position if position == head => {}
+                    position => break 'fast Obstacle::ClaimedInRace(position),
                 },
             }
-        }
-        let cursor = self.cursor(End::Head);
-        match &self.tail {
-            Tail::Cas(_) if advance_head(head_word, head, 1) => {}
-            Tail::Cas(_) => return Started::Unfinished(Obstacle::Race),
-            // SeqCst: the notifier's half of the wake-up handshake with the load in `progress`.
-            Tail::Faa(_) => match head_word.fetch_add(1, SeqCst) {
-                position if position == head => {}
-                position => return Started::Unfinished(Obstacle::ClaimedInRace(position)),
-            },
-        }
-        let index = head.wrapping_sub(cursor.first());
-        if cursor.has_index(index) {
-            // SAFETY: the segment has the index, whose position has just been claimed.
-            let cell = unsafe { cursor.cell(index, &self.segments) };
-            cursor.prefetch(index, tail - head);
-            if cell.is_full() {
-                // SAFETY: this thread is the cell's one consumer, and has seen it full.
-                fill(slot, unsafe { cell.take() });
-                return Started::Taken;
+            let index = head.wrapping_sub(cursor.first());
+            if cursor.has_index(index) {
+                // SAFETY: the segment has the index, whose position has just been claimed.
+                let cell = unsafe { cursor.cell(index, &self.segments) };
+                cursor.prefetch(index, tail - head);
+                if cell.is_full() {
+                    // SAFETY: this thread is the cell's one consumer, and has seen it full.
+                    fill(slot, unsafe { cell.take() });
+                    return (Ok(()), 1);
+                }
             }
-        }
-        Started::Unfinished(Obstacle::Claimed(head))
+            Obstacle::Claimed(head)
+        };
+        let mut freed = 0;
+        // SAFETY: a position in the obstacle has just been claimed, and its cell has not been taken.
+        let result = unsafe { self.finish_poll(obstacle, slot, mode, &mut freed) };
+        (result, freed)
     }
 
     /// Takes the value at the next position if it is published in time, or else the next one that is. Adds the slots
     /// that it frees to `freed`.
     ///
     /// # Safety
-    /// The obstacle is one that `start_poll` of this queue has just returned.
+    /// The caller has claimed the position that `obstacle` names, if it names one, and has not left its cell.
     #[cold]
     #[inline(never)]
-    pub(crate) unsafe fn finish_poll(
+    unsafe fn finish_poll(
         &self,
         obstacle: Obstacle,
         slot: &mut Option<T>,
@@ -260,7 +249,7 @@ impl<T> Fifo<T> {
     pub(crate) fn drain(&self) {
         let drop_all = || {
             let mut slot = None;
-            while self.poll(&mut slot, PollMode::Immediate).is_ok() {
+            while self.poll(&mut slot, PollMode::Immediate).0.is_ok() {
                 self.note_unreceived();
                 self.note_discarded();
                 drop(slot.take());
@@ -290,7 +279,7 @@ impl<T> Fifo<T> {
             prepare(count);
             // A batch never adds: several could overshoot the tail by a whole batch each.
             if wanted == 1 && matches!(self.tail, Tail::Faa(_)) {
-                // SeqCst: as in `start_poll`.
+                // SeqCst: as in `poll`.
                 return Ok((self.head_word().fetch_add(1, SeqCst), 1));
             } else if advance_head(self.head_word(), head, count) {
                 return Ok((head, count));

@@ -47,7 +47,7 @@ use cas_tail::CasTail;
 pub(crate) use cas_tail::Priority;
 #[cfg(all(feature = "compat", feature = "tokio"))]
 pub(crate) use cas_tail::{MAX_MESSAGES, MAX_PERMITS};
-pub(crate) use consume::{PollMode, Started};
+pub(crate) use consume::PollMode;
 use faa_tail::FaaTail;
 
 use super::segment::{Cursor, End, Segments};

@@ -104,10 +104,10 @@ fn a_head_that_has_moved_comes_with_all_that_its_consumer_had_seen() {
     publishes(
         || {
             after(Fifo::by_cas(2, Sizing::fixed(2)), |fifo| {
-                fifo.offer(&mut Some(()), Priority::Normal).unwrap()
+                fifo.offer(&mut Some(()), Priority::Normal).unwrap();
             })
         },
-        |fifo| fifo.poll(&mut None, PollMode::Immediate).unwrap(),
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).0.unwrap(),
         |fifo| fifo.head() > START,
     );
 }
@@ -120,7 +120,7 @@ fn a_known_tail_comes_with_all_that_its_reader_had_seen() {
                 assert_eq!(fifo.offer_many(&mut [(), ()].into()), Ok(2));
             })
         },
-        |fifo| fifo.poll(&mut None, PollMode::Immediate).unwrap(),
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).0.unwrap(),
         |fifo| fifo.known_tail() > START,
     );
 }
@@ -129,13 +129,13 @@ fn a_known_tail_comes_with_all_that_its_reader_had_seen() {
 fn every_claim_at_the_head_of_an_unbounded_queue_is_in_the_total_order() {
     let holding_one = || {
         after(Fifo::by_faa(Sizing::fixed(2)), |fifo| {
-            fifo.offer(&mut Some(()), Priority::Normal).unwrap()
+            fifo.offer(&mut Some(()), Priority::Normal).unwrap();
         })
     };
     let has_moved = |fifo: &Fifo<()>| fifo.progress() > 0;
     handshake(
         holding_one,
-        |fifo| fifo.poll(&mut None, PollMode::Immediate).unwrap(),
+        |fifo| fifo.poll(&mut None, PollMode::Immediate).0.unwrap(),
         has_moved,
     );
     handshake(

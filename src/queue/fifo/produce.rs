@@ -32,23 +32,13 @@ struct Room {
 }
 
 impl<T> Fifo<T> {
-    /// Publishes the value in `slot`, or leaves it there.
-    #[inline(always)]
-    pub(crate) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered {
-        self.offer_with(slot, priority, false).map(drop)
-    }
-
-    /// The fast path of every send. It covers an open queue with no permit out, no contention and no change of
-    /// segment. Returns the [`progress`](Self::progress) that taking this value will bring the queue to.
+    /// Publishes the value in `slot`, or leaves it there. Returns the [`progress`](Self::progress) that taking this
+    /// value will bring the queue to.
     ///
-    /// A producer that is prepared to wait is `paced`: see [`Pace`](super::Pace).
+    /// This is the fast path of every send. It covers an open queue with no permit out, no contention and no change of
+    /// segment.
     #[inline(always)]
-    pub(crate) fn offer_with(
-        &self,
-        slot: &mut Option<T>,
-        priority: Priority,
-        paced: bool,
-    ) -> Offered<u64> {
+    pub(crate) fn offer(&self, slot: &mut Option<T>, priority: Priority) -> Offered<u64> {
         assert!(slot.is_some(), "a send was polled after it had completed");
         let (cursor, index) = match &self.tail {
             Tail::Cas(tail) => {
@@ -58,11 +48,11 @@ impl<T> Fifo<T> {
                 let position = cursor.first().wrapping_add(index);
                 // No segment has the index if the queue is closed or a permit is out: see `plain_index`.
                 if !cursor.has_index(index) || priority == Priority::Granted {
-                    return self.offer_slow(slot, priority, paced).into_result();
+                    return self.offer_slow(slot, priority).into_result();
                 }
                 if !tail.has_known_room(position) {
-                    if paced && self.producers.is_due() {
-                        return self.offer_slow(slot, priority, paced).into_result();
+                    if priority == Priority::FirstTry && self.producers.is_due() {
+                        return self.offer_slow(slot, priority).into_result();
                     }
                     self.read_room(tail, position, priority)?;
                 }
@@ -92,8 +82,8 @@ impl<T> Fifo<T> {
 
     #[cold]
     #[inline(never)]
-    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority, paced: bool) -> SlowOffer {
-        if paced {
+    fn offer_slow(&self, slot: &mut Option<T>, priority: Priority) -> SlowOffer {
+        if priority == Priority::FirstTry {
             self.pace_producer(1);
         }
         loop {
@@ -115,7 +105,7 @@ impl<T> Fifo<T> {
     #[inline(never)]
     fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> SlowOffer {
         self.back_off(End::Tail);
-        self.offer_slow(slot, priority, false)
+        self.offer_slow(slot, priority)
     }
 
     /// Goes on from a fetch-and-add that met another, or that fell into another segment.
@@ -133,7 +123,7 @@ impl<T> Fifo<T> {
         self.producers.note_thread();
         // SAFETY: the caller's promise.
         if !unsafe { self.publish_at(position, slot) } {
-            return self.offer_slow(slot, Priority::Normal, false);
+            return self.offer_slow(slot, Priority::Normal);
         }
         if contended {
             self.back_off(End::Tail);
@@ -262,8 +252,8 @@ impl<T> Fifo<T> {
         match &self.tail {
             Tail::Cas(tail) => loop {
                 let room = self.find_room(tail, wanted as u64, priority)?;
-                let linked =
-                    (self.segments).link_ahead(room.position, priority != Priority::Normal);
+                let may_allocate = matches!(priority, Priority::Waiting | Priority::Granted);
+                let linked = self.segments.link_ahead(room.position, may_allocate);
                 let count = room.slots.min(wanted as u64).min(linked);
                 if count == 0 {
                     return Err(TrySendError::Full(()));
@@ -421,7 +411,7 @@ mod tests {
         let Tail::Cas(tail) = &fifo.tail else {
             unreachable!()
         };
-        let offer = |value| fifo.offer(&mut Some(value), Priority::Normal);
+        let offer = |value| fifo.offer(&mut Some(value), Priority::Normal).map(drop);
         fifo.take_permits(1, Priority::Normal).unwrap();
         let (word, position) = fifo.read_cas_tail(tail);
         assert!(tail.claim_on_permit(word));

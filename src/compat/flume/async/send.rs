@@ -130,7 +130,7 @@ impl<T> Future for SendFut<'_, T> {
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
         let channel = &this.sender.native.channel;
-        if this.unsent.is_some() && channel.offer_before_waiting(&mut this.unsent).is_ok() {
+        if this.unsent.is_some() && channel.offer(&mut this.unsent, Priority::FirstTry).is_ok() {
             return Poll::Ready(Ok(()));
         }
         this.wait(cx.waker())

@@ -165,14 +165,8 @@ impl<T> Sender<T> {
             return Err(SendError::FULL.with(msg));
         }
         let mut value = Some(msg);
-        match buffered
-            .fifo
-            .offer_with(&mut value, Priority::Normal, false)
-        {
-            Ok(ticket) => self.slot.ticket = ticket,
-            Err(_) => return Err(SendError::DISCONNECTED.with(unsent(&mut value))),
-        }
-        buffered.queues.receivers.notify(1);
+        self.slot.ticket = (buffered.offer(&mut value, Priority::Normal))
+            .map_err(|_| SendError::DISCONNECTED.with(unsent(&mut value)))?;
         Ok(())
     }
 

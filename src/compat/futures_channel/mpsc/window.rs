@@ -73,19 +73,16 @@ impl SenderSlot {
     /// Paces and spins as a native sender does, and then sleeps.
     #[inline(never)]
     fn wait<T>(&mut self, window: &Window, channel: &Buffered<T>, waker: &Waker) -> Poll<()> {
-        let (fifo, record) = (&channel.fifo, Some(channel.queues.senders.spin()));
+        let (fifo, record) = (&channel.fifo, channel.queues.senders.spin());
         if fifo.producers.is_due() {
             fifo.producers.pause();
         }
-        let mut spin = Spin::task();
-        while !self.is_free(window, fifo) {
-            if !spin.has_time(record) {
-                return window.poll_ticket(self.ticket, fifo, waker);
-            }
-            spin.pause(1, || 0);
+        match self.is_free(window, fifo)
+            || Spin::task().until(record, || self.is_free(window, fifo))
+        {
+            true => Poll::Ready(()),
+            false => window.poll_ticket(self.ticket, fifo, waker),
         }
-        spin.succeeded(record);
-        Poll::Ready(())
     }
 }
 
