@@ -52,7 +52,7 @@ impl<T, const WHILE_OPEN: bool> Outcome for RecvArm<'_, T, WHILE_OPEN> {
 
 impl<T, const WHILE_OPEN: bool> Arm for RecvArm<'_, T, WHILE_OPEN> {
     #[inline]
-    fn attempt(&self, may_block: bool) -> bool {
+    fn attempt(&self, may_block: bool, _: Option<usize>) -> bool {
         // SAFETY: the arm is not registered.
         let try_recv = |channel| unsafe { channel::try_recv(channel, &self.slot, may_block) };
         let is_decided = self.channel.get().is_some_and(try_recv);
@@ -109,7 +109,7 @@ impl Outcome for FallbackArm {
 }
 
 impl Arm for FallbackArm {
-    fn attempt(&self, _: bool) -> bool {
+    fn attempt(&self, _: bool, _: Option<usize>) -> bool {
         false
     }
 
@@ -266,12 +266,7 @@ impl<T> Outcome for SendArm<'_, T> {
 
 impl<T> Arm for SendArm<'_, T> {
     #[inline]
-    fn attempt(&self, may_block: bool) -> bool {
-        self.retry(may_block, None)
-    }
-
-    #[inline]
-    fn retry(&self, _: bool, woken_behind: Option<usize>) -> bool {
+    fn attempt(&self, _: bool, woken_behind: Option<usize>) -> bool {
         // SAFETY: the arm is not registered.
         let offer = |channel: &Channel<T>, priority| unsafe {
             self.slot.with(|value| channel.offer(value, priority))
@@ -343,12 +338,7 @@ impl<'a, T> Outcome for ReserveArm<'a, T> {
 
 impl<T> Arm for ReserveArm<'_, T> {
     #[inline]
-    fn attempt(&self, may_block: bool) -> bool {
-        self.retry(may_block, None)
-    }
-
-    #[inline]
-    fn retry(&self, _: bool, woken_behind: Option<usize>) -> bool {
+    fn attempt(&self, _: bool, woken_behind: Option<usize>) -> bool {
         self.sending.attempt(woken_behind, |channel, priority| {
             let reserved = match channel.rendezvous() {
                 Some(rendezvous) => rendezvous.pair_with_receiver(),

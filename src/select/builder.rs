@@ -307,9 +307,11 @@ impl<A: Outcome, R, F: FnOnce(A::Output) -> R> Case<R> for ArmThen<A, F> {
     }
 }
 
+// The lint keeps a new method of `Arm` from falling back on its default here.
+#[deny(clippy::missing_trait_methods)]
 impl<A: Arm, F> Arm for ArmThen<A, F> {
-    fn attempt(&self, may_block: bool) -> bool {
-        self.arm.attempt(may_block)
+    fn attempt(&self, may_block: bool, woken_behind: Option<usize>) -> bool {
+        self.arm.attempt(may_block, woken_behind)
     }
 
     fn would_block(&self) -> bool {
@@ -334,10 +336,6 @@ impl<A: Arm, F> Arm for ArmThen<A, F> {
 
     fn is_fallback(&self) -> bool {
         self.arm.is_fallback()
-    }
-
-    fn retry(&self, may_block: bool, woken_behind: Option<usize>) -> bool {
-        self.arm.retry(may_block, woken_behind)
     }
 
     fn overtaken(&self) {

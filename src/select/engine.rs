@@ -33,13 +33,9 @@ pub(crate) const INLINE_ARMS: usize = 4;
 /// One operation that a select may commit. It keeps its own outcome, for its owner to collect.
 pub(crate) trait Arm {
     /// Tries to commit, without waiting for a message or for room. A closed channel commits too. An arm that
-    /// `may_block` waits for a `select!` peer to evaluate its value.
-    fn attempt(&self, may_block: bool) -> bool;
-
-    /// The same, for an arm that may have been woken: see [`woken_behind`](wait::WaitEntry::woken_behind).
-    fn retry(&self, may_block: bool, _woken_behind: Option<usize>) -> bool {
-        self.attempt(may_block)
-    }
+    /// `may_block` waits for a `select!` peer to evaluate its value. One that has been woken is told its
+    /// [`woken_behind`](wait::WaitEntry::woken_behind).
+    fn attempt(&self, may_block: bool, woken_behind: Option<usize>) -> bool;
 
     /// Whether an `attempt` that may block might do so.
     fn would_block(&self) -> bool {
@@ -119,7 +115,8 @@ pub(crate) fn rounds(arms: usize) -> Range<usize> {
 
 #[inline]
 fn try_each<E: Deref<Target: Arm>>(arms: &[E], order: Order) -> Option<usize> {
-    find_in_order(arms.len(), order, |index| arms[index].attempt(true)).or_else(|| fallback(arms))
+    find_in_order(arms.len(), order, |index| arms[index].attempt(true, None))
+        .or_else(|| fallback(arms))
 }
 
 /// The arm that wins because every arm is off.
@@ -209,7 +206,7 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
         let arm = &self.arms[index];
         // An arm that has been registered may hold a wake-up or a grant.
         let Some(registration) = self.registrations.get(index) else {
-            return arm.attempt(is_thread);
+            return arm.attempt(is_thread, None);
         };
         let may_block = is_thread && arm.would_block();
         if may_block {
@@ -218,7 +215,7 @@ impl<E: Deref<Target: Arm>, A: Deref<Target = [E]>> SelectOp<E, A> {
         // A try that panics has used up its arm's grant, so the select must not go on as if it still had it.
         let release_on_panic = scopeguard::guard(self, Self::release_wakeups_and_grants);
         let woken_behind = registration.woken_behind();
-        let committed = arm.retry(may_block, woken_behind);
+        let committed = arm.attempt(may_block, woken_behind);
         scopeguard::ScopeGuard::into_inner(release_on_panic);
         if woken_behind.is_none() {
             return committed;

@@ -119,7 +119,7 @@ impl<S: ExclusiveSource> Outcome for ExclusiveArm<S> {
 
 impl<S: ExclusiveSource> Arm for ExclusiveArm<S> {
     #[inline]
-    fn attempt(&self, _: bool) -> bool {
+    fn attempt(&self, _: bool, _: Option<usize>) -> bool {
         self.is_ready()
     }
 

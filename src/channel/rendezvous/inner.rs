@@ -1,17 +1,12 @@
 //! The state of a rendezvous, and the rules that match senders with receivers. All of it runs under
 //! the channel's lock, so it moves values and gathers wakers, but drops and wakes nothing.
 
-use std::collections::VecDeque;
-
+use super::handoff::Handoff;
 use crate::channel::{Reservation, Slot, Totals};
 use crate::error::{TryRecvError, TrySendError};
 use crate::queue::Priority;
 use crate::sys;
-use crate::wait::{EntryList, Kind, Linked, Request, State, WaitEntry, Wakers};
-
-/// Room in `handed` beyond this many values goes back once it is empty. Only very many waiting tasks
-/// grow it so far, and a steady smaller number should not allocate.
-const MAX_KEPT: usize = 1024;
+use crate::wait::{EntryList, Kind, Request, State, WaitEntry, Wakers};
 
 /// The slot of every linked request is a `Slot<T>` for this `T`, as [`link`](Self::link) requires.
 #[repr(C)]
@@ -21,11 +16,7 @@ pub(super) struct Inner<T> {
     pub(super) disconnected: bool,
     pub(super) senders: EntryList,
     pub(super) receivers: EntryList,
-    /// Values left for receiving tasks that no receiver has collected yet, oldest first.
-    pub(super) handed: VecDeque<T>,
-    /// Tasks that have been woken for such a value and have yet to run. One whose value another receiver has
-    /// taken is still waiting, so a sender may leave a new value for it without waking it again.
-    pub(super) woken_receivers: usize,
+    pub(super) handoff: Handoff<T>,
     /// How many entries have been linked, which is also the last ticket.
     pub(super) arrivals: u64,
     /// How many receivers have had to wait.
@@ -36,8 +27,6 @@ pub(super) struct Inner<T> {
     /// Pairings that have not been finished.
     pairings: usize,
     last_pairing: u64,
-    received: u64,
-    discarded: u64,
 }
 
 pub(super) fn sends(kind: Kind) -> bool {
@@ -71,27 +60,24 @@ impl<T> Inner<T> {
             disconnected: false,
             senders: EntryList::new(),
             receivers: EntryList::new(),
-            handed: VecDeque::new(),
-            woken_receivers: 0,
+            handoff: Handoff::new(),
             arrivals: 0,
             receiver_arrivals: 0,
             paired: EntryList::new(),
             permits: 0,
             pairings: 0,
             last_pairing: 0,
-            received: 0,
-            discarded: 0,
         }
     }
 
     pub(super) fn is_finished(&self) -> bool {
-        self.closed && self.permits == 0 && self.pairings == 0 && self.handed.is_empty()
+        self.closed && self.permits == 0 && self.pairings == 0 && self.handoff.is_empty()
     }
 
     /// Whether a woken task is waiting that no value has been left for, and no sleeping sender is due to serve.
     #[inline]
     pub(super) fn has_unserved_receiver(&self) -> bool {
-        self.handed.len() < self.woken_receivers && self.senders.is_empty()
+        self.handoff.len() < self.handoff.woken_receivers && self.senders.is_empty()
     }
 
     #[inline(always)]
@@ -108,26 +94,12 @@ impl<T> Inner<T> {
             self.deliver(value, wakers);
         }
         if value.is_some() && self.has_unserved_receiver() {
-            self.leave_in_channel(value);
+            self.handoff.leave(value);
         }
         match value {
             None => Ok(()),
             Some(_) => Err(TrySendError::Full(())),
         }
-    }
-
-    /// Takes the oldest value that has been left in the channel, if there is one.
-    #[inline]
-    pub(super) fn take_handed(&mut self, value: &mut Option<T>) -> bool {
-        if self.handed.is_empty() {
-            return false;
-        }
-        *value = self.handed.pop_front();
-        self.received += 1;
-        if self.handed.is_empty() && self.handed.capacity() > MAX_KEPT {
-            self.handed = VecDeque::new();
-        }
-        true
     }
 
     /// Takes a value that was left in the channel, or else that of the first waiting sender that has one.
@@ -153,7 +125,7 @@ impl<T> Inner<T> {
         receiver: Option<&WaitEntry>,
         wakers: &mut Wakers,
     ) -> Result<(), TryRecvError> {
-        if self.take_handed(value) {
+        if self.handoff.take(value) {
             return Ok(());
         }
         // A waker that runs while its own thread's select is registered would wait for that thread for ever.
@@ -180,18 +152,17 @@ impl<T> Inner<T> {
                 receiver.edit_request(|request| request.wanted = pairing);
                 self.paired.insert(receiver, || draw(&mut self.arrivals));
             }
+            sender.release(State::Matched, wakers);
         } else {
-            Self::swap_with(&mut sender, value);
-            self.received += 1;
+            self.handoff.exchange(sender, value, wakers);
         }
-        sender.release(State::Matched, wakers);
         Ok(())
     }
 
     /// Whether a receiver would have to pair with a `LazySend`, whose turn it is.
     #[inline]
     pub(super) fn is_lazy_send_next(&mut self) -> bool {
-        let mut first = self.senders.front().filter(|_| self.handed.is_empty());
+        let mut first = self.senders.front().filter(|_| self.handoff.is_empty());
         first
             .as_mut()
             .is_some_and(|sender| sender.request().kind == Kind::LazySend)
@@ -242,20 +213,14 @@ impl<T> Inner<T> {
         }
         if let Some(mut receiver) = self.paired.find(|request| request.wanted == pairing) {
             if value.is_some() && receiver.request().kind != Kind::Observe {
-                self.woken_receivers += Self::hand_to(
-                    receiver,
-                    true,
-                    (&mut self.handed, &mut self.received),
-                    value,
-                    wakers,
-                );
+                self.handoff.give(receiver, true, value, wakers);
             } else {
                 receiver.release(State::Notified, wakers);
             }
         }
         if value.is_some() && !self.disconnected {
             self.deliver(value, wakers);
-            self.leave_in_channel(value);
+            self.handoff.leave(value);
         }
         if self.closed && self.permits == 0 && self.pairings == 0 {
             self.receivers.notify_all(wakers);
@@ -350,12 +315,12 @@ impl<T> Inner<T> {
         }
         let can_serve =
             |sender: &Request| (may_pair || sender.kind == Kind::Send) && is_open(sender);
-        !self.handed.is_empty() || self.is_finished() || self.senders.find(can_serve).is_some()
+        !self.handoff.is_empty() || self.is_finished() || self.senders.find(can_serve).is_some()
     }
 
     /// Wakes a receiver in place of one that has left its value in the channel.
     pub(super) fn forward_wakeup(&mut self, wakers: &mut Wakers) {
-        while let Some(mut receiver) = self.receivers.front().filter(|_| !self.handed.is_empty()) {
+        while let Some(mut receiver) = self.receivers.front().filter(|_| !self.handoff.is_empty()) {
             let kind = receiver.request().kind;
             receiver.release(State::Notified, wakers);
             if kind != Kind::Observe {
@@ -370,18 +335,10 @@ impl<T> Inner<T> {
         !std::mem::replace(&mut self.closed, true)
     }
 
-    /// Takes out the values that nobody has collected, for the caller to drop outside the lock.
-    pub(super) fn discard_handed(&mut self) -> VecDeque<T> {
-        self.discarded += self.handed.len() as u64;
-        std::mem::take(&mut self.handed)
-    }
-
     pub(super) fn totals(&self) -> Totals {
         Totals {
             permits: self.permits + self.pairings,
-            received: self.received,
-            discarded: self.discarded,
-            ..Totals::default()
+            ..self.handoff.totals()
         }
     }
 
@@ -392,63 +349,14 @@ impl<T> Inner<T> {
         // SAFETY: the receiver is linked in a list that we hold.
         while let Some(mut receiver) = self.receivers.find(|request| unsafe { commit(request) }) {
             if receiver.request().kind != Kind::Observe {
-                self.woken_receivers += Self::hand_to(
-                    receiver,
-                    !woke_stream,
-                    (&mut self.handed, &mut self.received),
-                    value,
-                    wakers,
-                );
+                self.handoff.give(receiver, !woke_stream, value, wakers);
                 return;
             }
             receiver.release(State::Notified, wakers);
             woke_stream = true;
         }
         if woke_stream {
-            self.leave_in_channel(value);
-        }
-    }
-
-    #[inline]
-    fn leave_in_channel(&mut self, value: &mut Option<T>) {
-        if let Some(value) = value.take() {
-            self.handed.push_back(value);
-        }
-    }
-
-    /// Puts `value` into a thread's slot if it may go `directly` and no older value is waiting to be
-    /// collected, and otherwise leaves it in `handed`. Returns what to add to `woken_receivers`.
-    #[inline]
-    fn hand_to(
-        mut receiver: Linked<'_>,
-        directly: bool,
-        (handed, received): (&mut VecDeque<T>, &mut u64),
-        value: &mut Option<T>,
-        wakers: &mut Wakers,
-    ) -> usize {
-        let request = receiver.request();
-        if directly && request.kind == Kind::ThreadRecv && handed.is_empty() {
-            Self::swap_with(&mut receiver, value);
-            *received += 1;
-            receiver.release(State::Matched, wakers);
-            return 0;
-        }
-        if let Some(value) = value.take() {
-            handed.push_back(value);
-        }
-        // A select may go on to take from another arm, so it does not count.
-        let counted = usize::from(request.selected.is_null());
-        receiver.edit_request(|request| request.granted = counted);
-        receiver.release(State::Notified, wakers);
-        counted
-    }
-
-    /// Exchanges `value` with what a linked `ThreadRecv` or `Send` has in its slot.
-    #[inline]
-    fn swap_with(waiter: &mut Linked<'_>, value: &mut Option<T>) {
-        // SAFETY: those two kinds have a `Slot<T>`, which is ours while we hold their list.
-        unsafe {
-            (*waiter.request().slot.cast::<Slot<T>>()).with(|slot| std::mem::swap(slot, value))
+            self.handoff.leave(value);
         }
     }
 }

@@ -6,20 +6,21 @@
 //! ```text
 //! a receiver finds a sender           takes the value from that sender's slot
 //! a sender finds a receiving thread   puts the value into that thread's slot
-//! a sender finds a receiving task     leaves the value in `handed`, and wakes the task to come for it
+//! a sender finds a receiving task     leaves the value in the channel, and wakes the task to come for it
 //! ```
 //!
 //! A task may be dropped or forgotten at any moment, so a value never goes into a sleeping one. Every receive
-//! serves `handed` first, also after closing, and while it holds anything, values for threads join its back
-//! too. So a cancelled receiver neither loses a value nor reorders two.
+//! takes those left in the channel first, also after closing, and while there are any, values for threads
+//! are left behind them. So a cancelled receiver neither loses a value nor reorders two.
 //!
-//! A *permit* commits no receiver: its value goes to whoever waits when it is sent, or into `handed`.
+//! A *permit* commits no receiver: its value goes to whoever waits when it is sent, or is left in the channel.
 //! A `select!` send arm has no value until it has won, so it is *paired* with one receiver, who then
 //! waits for the arm's expression to be evaluated. A task that has no entry to wait in passes it over.
 //!
 //! Those who wait for a permit, or only watch, use the ordinary waiter queues. For them the lock takes the
 //! place of the `SeqCst` accesses in the wake-up handshake.
 
+mod handoff;
 mod inner;
 mod waiting;
 
@@ -73,7 +74,7 @@ impl<T> Rendezvous<T> {
             let result = section(inner, &mut wakers);
             let to_send =
                 inner.closed || !inner.receivers.is_empty() || inner.has_unserved_receiver();
-            let to_recv = inner.closed || !inner.senders.is_empty() || !inner.handed.is_empty();
+            let to_recv = inner.closed || !inner.senders.is_empty() || !inner.handoff.is_empty();
             (self.ready).store(
                 u8::from(to_send) * TO_SEND + u8::from(to_recv) * TO_RECV,
                 Relaxed,
@@ -122,7 +123,7 @@ impl<T> Rendezvous<T> {
     #[inline(never)]
     fn poll_in_turn(&self, slot: &mut Option<T>, was_woken: usize) -> Result<(), TryRecvError> {
         self.with_inner(|inner, wakers| {
-            inner.woken_receivers -= was_woken;
+            inner.handoff.woken_receivers -= was_woken;
             if slot.is_some() {
                 // A sender's waker has panicked in the poll that took the value.
                 Ok(())
@@ -172,7 +173,7 @@ impl<T> Rendezvous<T> {
                     }
                     match entry.take_granted() {
                         0 => slot.with(|handed| *value = value.take().or(handed.take())),
-                        woken => self.with_inner(|inner, _| inner.woken_receivers -= woken),
+                        woken => self.with_inner(|inner, _| inner.handoff.woken_receivers -= woken),
                     }
                 });
                 self.with_inner(|inner, wakers| {
@@ -191,7 +192,7 @@ impl<T> Rendezvous<T> {
         }
         values.extend(first);
         self.with_inner(|inner, wakers| {
-            let available = (limit - 1).min(inner.handed.len() + inner.senders.len());
+            let available = (limit - 1).min(inner.handoff.len() + inner.senders.len());
             values.reserve(available);
             values.extend((0..available).map_while(|_| {
                 let mut value = None;
@@ -238,7 +239,7 @@ impl<T> Rendezvous<T> {
     }
 
     pub(super) fn drain(&self) {
-        drop(self.inner.with(Inner::discard_handed));
+        drop(self.inner.with(|inner| inner.handoff.discard()));
     }
 
     pub(super) fn totals(&self) -> Totals {

@@ -95,7 +95,7 @@ impl<T> Transfer<'_, T> {
         // SAFETY: no peer touches the slot of a receiving task.
         let take = |inner: &mut super::Inner<T>, _: &mut _| unsafe {
             self.slot
-                .with(|value| value.is_some() || inner.take_handed(value))
+                .with(|value| value.is_some() || inner.handoff.take(value))
         };
         self.rendezvous.with_inner(take)
     }
@@ -172,7 +172,7 @@ unsafe impl<T> WaitList for Rendezvous<T> {
             // SAFETY: the caller owns the entry, which is not linked.
             let was_woken = unsafe { entry.take_granted() };
             self.with_inner(|inner, wakers| {
-                inner.woken_receivers -= was_woken;
+                inner.handoff.woken_receivers -= was_woken;
                 inner.forward_wakeup(wakers);
             });
         }

@@ -91,7 +91,7 @@ impl<'a> TimerArm<'a> {
 }
 
 impl Arm for TimerArm<'_> {
-    fn attempt(&self, _: bool) -> bool {
+    fn attempt(&self, _: bool, _: Option<usize>) -> bool {
         self.message.set(self.timer.poll());
         self.message.get().is_some()
     }
@@ -109,7 +109,7 @@ impl Arm for TimerArm<'_> {
 pub(super) struct TimerWatch<'a>(pub(super) &'a Timer);
 
 impl Arm for TimerWatch<'_> {
-    fn attempt(&self, _: bool) -> bool {
+    fn attempt(&self, _: bool, _: Option<usize>) -> bool {
         self.0.is_due()
     }
 

@@ -244,7 +244,7 @@ macro_rules! selectable {
             fn try_claim<'a>(&'a self, claim: &mut Option<Committed<'a>>) {
                 let $handle = self;
                 let mut arm = $erased_arm;
-                if arm.attempt(true) {
+                if arm.attempt(true, None) {
                     *claim = Some(arm.claim(self));
                 }
             }
@@ -296,7 +296,7 @@ struct WatchArm<'a, T> {
 }
 
 impl<T> Arm for WatchArm<'_, T> {
-    fn attempt(&self, _: bool) -> bool {
+    fn attempt(&self, _: bool, _: Option<usize>) -> bool {
         self.is_ready()
     }
 
