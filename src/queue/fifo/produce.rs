@@ -325,22 +325,18 @@ impl<T> Fifo<T> {
     /// # Safety
     /// The caller has claimed `count` positions from `first` at the tail, and has not visited them.
     unsafe fn publish_run(&self, first: u64, count: usize, values: &mut VecDeque<T>) -> usize {
-        let (mut position, end) = (first, first + count as u64);
         let (mut cursor, before) = (self.cursor(End::Tail), values.len());
-        while position < end {
-            let left = (end - position) as usize;
+        for position in first..first + count as u64 {
             // SAFETY: the caller has claimed these positions, and each is visited once.
-            for cell in unsafe { self.segments.run(End::Tail, &mut cursor, position, left) } {
-                position += 1;
-                // The value leaves the deque first. Once it is published a consumer may free what it points
-                // to, and even moving it out to forget it would then be undefined behaviour.
-                let value =
-                    MaybeUninit::new(values.pop_front().expect("a value for each position"));
-                // SAFETY: this thread is the cell's one producer, and a refused value is still ours.
-                unsafe {
-                    if !cell.publish(value.as_ptr()) {
-                        values.push_front(value.assume_init());
-                    }
+            let cell = unsafe { self.segments.cell(End::Tail, &mut cursor, position) };
+            cursor.prefetch(position - cursor.first(), u64::MAX);
+            // The value leaves the deque first. Once it is published a consumer may free what it points
+            // to, and even moving it out to forget it would then be undefined behaviour.
+            let value = MaybeUninit::new(values.pop_front().expect("a value for each position"));
+            // SAFETY: this thread is the cell's one producer, and a refused value is still ours.
+            unsafe {
+                if !cell.publish(value.as_ptr()) {
+                    values.push_front(value.assume_init());
                 }
             }
         }

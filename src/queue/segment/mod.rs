@@ -235,31 +235,6 @@ impl<T> Segments<T> {
         unsafe { cursor.cell(position - cursor.first(), self) }
     }
 
-    /// The cells from `position` on, as many of `count` as are in its segment, and at least one. Each is
-    /// prefetched in good time.
-    ///
-    /// # Safety
-    /// As for [`cell`](Self::cell), for all `count` positions.
-    #[inline]
-    pub(crate) unsafe fn run(
-        &self,
-        end: End,
-        cursor: &mut Cursor<T>,
-        position: u64,
-        count: usize,
-    ) -> impl Iterator<Item = CellRef<'_, T>> + use<'_, T> {
-        if !cursor.span.contains(position) {
-            *cursor = self.locate(end, position);
-        }
-        let cursor = *cursor;
-        let end = cursor.span.end().min(position + count as u64);
-        (position - cursor.first()..end - cursor.first()).map(move |index| {
-            cursor.prefetch(index, u64::MAX);
-            // SAFETY: as in `cell`.
-            unsafe { cursor.cell(index, self) }
-        })
-    }
-
     /// Shows `visit` the cells at `positions`, in order and without claiming them, until it breaks.
     /// Positions beyond the last segment are left out: nothing has been published there.
     ///
