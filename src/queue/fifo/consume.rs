@@ -17,8 +17,8 @@ pub(crate) enum PollMode {
     Immediate,
     /// The caller is prepared to wait, so it may pause first: see [`Pace`](super::Pace).
     Paced,
-    /// It waits for an offer in flight and breaks no cell, so it finds every value that `len` has counted. A
-    /// stalled producer stalls it.
+    /// It is paced too, and waits for an offer in flight. It breaks no cell, so it finds every value that `len` has
+    /// counted. A stalled producer stalls it.
     #[cfg(feature = "compat")]
     Patient,
 }
@@ -58,7 +58,7 @@ impl<T> Fifo<T> {
             let head = head_word.load(Acquire);
             let mut tail = self.known_tail();
             if tail <= head {
-                if mode == PollMode::Paced && self.consumers.is_due() {
+                if mode != PollMode::Immediate && self.consumers.is_due() {
                     break 'fast Obstacle::Pause;
                 }
                 match self.plain_run(head) {
@@ -373,4 +373,23 @@ fn advance_head(word: &AtomicU64, head: u64, count: usize) -> bool {
 fn fill<T>(slot: &mut Option<T>, value: T) {
     debug_assert!(slot.is_none());
     std::mem::forget(slot.replace(value));
+}
+
+#[cfg(all(test, not(any(segchan_loom, segchan_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_poll_but_an_immediate_one_takes_the_pause_that_is_due() {
+        let pauses = |mode| {
+            let fifo = Fifo::<()>::with_capacity(None);
+            fifo.consumers.note_run(2, &fifo.producers);
+            assert_eq!(fifo.poll(&mut None, mode), (Err(TryRecvError::Empty), 0));
+            !fifo.consumers.is_due()
+        };
+        assert!(!pauses(PollMode::Immediate));
+        assert!(pauses(PollMode::Paced));
+        #[cfg(feature = "compat")]
+        assert!(pauses(PollMode::Patient));
+    }
 }
