@@ -245,24 +245,6 @@ impl<'a> Spin<'a> {
         self.allowance != Some(0)
     }
 
-    /// Spins until `is_done`, or until there is no time left. Returns whether it was done. This is for callers that
-    /// wait outside the wait loop.
-    #[inline]
-    pub(crate) fn until(
-        mut self,
-        record: &AdaptiveSpin,
-        mut is_done: impl FnMut() -> bool,
-    ) -> bool {
-        while self.has_time(Some(record)) {
-            self.pause(1, || 0);
-            if is_done() {
-                self.succeeded(Some(record));
-                return true;
-            }
-        }
-        false
-    }
-
     /// Lets about `pauses` pass. `progress` is the count of operations on what is being waited for.
     #[inline]
     pub(crate) fn pause(&mut self, pauses: u16, progress: impl Fn() -> u64) {

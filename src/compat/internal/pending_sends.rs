@@ -21,7 +21,6 @@ use crate::error::{SendError, TrySendError};
 use crate::queue::Priority;
 use crate::sys::atomic::AtomicUsize;
 use crate::sys::atomic::Ordering::{Release, SeqCst};
-use crate::tuning::Spin;
 use crate::wait::{Lock, Wakers};
 
 /// Room for this many sends is kept once the list has emptied.
@@ -138,7 +137,7 @@ pub(in crate::compat) fn enqueue<T>(
             .is_none_or(|state| state.pending.len() == 0)
     };
     let is_sent = || is_first() && channel.offer(slot, Priority::Normal).is_ok();
-    if is_first() && Spin::task().until(channel.queues.senders.spin(), is_sent) {
+    if is_first() && super::spin_for_room(channel, is_sent) {
         return;
     }
     let (pending, waker) = (&channel.hook.get_or_create().pending, Some(waker.clone()));

@@ -18,10 +18,10 @@ use std::mem;
 use std::task::{Poll, Waker};
 
 use crate::channel::{Buffered, Channel};
+use crate::compat::internal::spin_for_room;
 use crate::queue::Fifo;
 use crate::sys::atomic::AtomicU64;
 use crate::sys::atomic::Ordering::{Relaxed, SeqCst};
-use crate::tuning::Spin;
 use crate::wait::Lock;
 
 /// The buffer once the receiver has closed. It is beyond every ticket, and far from overflowing.
@@ -73,13 +73,11 @@ impl SenderSlot {
     /// Paces and spins as a native sender does, and then sleeps.
     #[inline(never)]
     fn wait<T>(&mut self, window: &Window, channel: &Buffered<T>, waker: &Waker) -> Poll<()> {
-        let (fifo, record) = (&channel.fifo, channel.queues.senders.spin());
+        let fifo = &channel.fifo;
         if fifo.producers.is_due() {
             fifo.producers.pause();
         }
-        match self.is_free(window, fifo)
-            || Spin::task().until(record, || self.is_free(window, fifo))
-        {
+        match self.is_free(window, fifo) || spin_for_room(channel, || self.is_free(window, fifo)) {
             true => Poll::Ready(()),
             false => window.poll_ticket(self.ticket, fifo, waker),
         }
