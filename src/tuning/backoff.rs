@@ -16,11 +16,11 @@ pub(super) const PAUSE: Duration = Duration::from_nanos(36);
 /// to itself: two threads that keep trading one line are several times slower together than either is alone.
 const AFTER_RACE: u32 = 64;
 /// A public queue has no tasks to delay, so its loser may pause for longer: some nine microseconds. That is waste
-/// after a chance collision, so it first pauses briefly, and sees whether the winner does anything else.
+/// after a chance collision, so it first pauses briefly, as a probe of how busy the winner is.
 const AFTER_RACE_IN_QUEUE: u32 = 256;
-const PROBE: u32 = 16;
-/// A winner that claims this many positions during the probe does little but use the queue.
-const BUSY_CLAIMS: u64 = 8;
+const PROBE: u32 = 8;
+/// A winner that claims this many positions during the probe is busy: it would soon collide with the loser again.
+const BUSY_CLAIMS: u64 = 2;
 /// How long to give a running thread to finish a step of a few instructions: a cache miss or two.
 const BRIEF_SPIN: u32 = 32;
 /// Doublings of the pause, and then yields, before a waiter takes the other thread to be descheduled, and
@@ -160,7 +160,7 @@ mod tests {
 
     #[test]
     fn the_loser_of_a_race_pauses_for_long_only_beside_a_busy_winner() {
-        assert_eq!([0, 7, 8, 1000].map(pauses_after_probe), [0, 0, 240, 240]);
+        assert_eq!([0, 1, 2, 1000].map(pauses_after_probe), [0, 0, 248, 248]);
     }
 
     #[test]
