@@ -156,11 +156,10 @@ impl<T> Buffered<T> {
     #[inline]
     fn notify_senders_if_room(&self, count: usize) {
         if self.has_waiting_senders() {
-            match self.fifo.room(Priority::Granted) {
-                0 => {}
-                room if room > self.queues.senders.woken_urgent(None) => self.wake_senders(count),
-                // The drop-ins' senders are still told.
-                _ => self.wake_senders(0),
+            let room = self.fifo.room(Priority::Granted);
+            if room != 0 {
+                let is_unclaimed = room > self.queues.senders.woken_urgent(None);
+                self.wake_senders(if is_unclaimed { count } else { 0 });
             }
         }
     }

@@ -130,7 +130,8 @@ impl<T, C: Deref<Target = Channel<T>>> Operation for RecvOp<T, C> {
     fn poll(self: Pin<&mut Self>, cx: WaitContext<'_>) -> Poll<()> {
         // SAFETY: nothing is moved out.
         let this = unsafe { self.get_unchecked_mut() };
-        // On the other flavours, a woken receiver has to be counted off or has an alarm to clear.
+        // On the other flavours a woken receiver retries inside the loop: at capacity 0 to decrement
+        // `woken_receivers`, and otherwise to clear its alarm.
         let may_try = this.waiter.may_try(cx)
             && !(this.waiter.is_waiting() && this.channel.buffered().is_none());
         // SAFETY: the slot is touched only if no entry is linked.

@@ -1,7 +1,7 @@
 //! Sending many values at once, from a deque.
 //!
-//! A batch claims its positions in one step and wakes the receivers in one call. Where it has to wait, it
-//! waits as a single send does, and then sends as much of the rest as there is room for.
+//! On the buffered flavour, a batch claims its positions in one step and wakes the receivers in one call. Where it has
+//! to wait, it waits as a single send does, and then sends as much of the rest as there is room for.
 
 use std::collections::VecDeque;
 use std::pin::{Pin, pin};

@@ -3,7 +3,7 @@
 use crate::sys::UnsafeCell;
 use crate::wait::{Kind, Request};
 
-/// Room for one value that a peer may fill or empty.
+/// An operation's own storage for one value, which a peer may fill or empty. It is no part of the channel's capacity.
 ///
 /// While a linked entry points at it, it belongs to the holder of the channel's lock. Otherwise it
 /// belongs to its owner.

@@ -1,7 +1,8 @@
 //! When a task that is always ready yields to tokio.
 //!
 //! tokio gives a task a budget of 128 operations for each poll, and every future here charges one when it
-//! completes. A future that finds the budget spent returns `Pending`, and has to see that it is polled again:
+//! completes. Once the budget and the worker's overtime (`overtime.rs`) are both spent, a future returns `Pending`, and
+//! has to see that it is polled again:
 //!
 //! - If its waker is a tokio task's, it *defers* the wake-up, as tokio's own channels do. The scheduler then
 //!   runs other tasks, timers and I/O first.

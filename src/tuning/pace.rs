@@ -4,7 +4,8 @@
 //! a producer also fights it for every line of cells. Both then run at the speed of the interconnect. If the
 //! side that has caught up first lets a run of messages build up, both run at the speed of their own caches.
 //!
-//! Only calls that are prepared to wait pause, and only if the other side runs on another thread.
+//! A call pauses only if the other side runs on another thread. `offer` and `poll` never do, but the drop-ins'
+//! `try_recv` does.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU16, AtomicU32};

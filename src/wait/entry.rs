@@ -9,6 +9,8 @@
 //!   └────owner unlinks────┴─────────────────owner resets──────────────────┘
 //! ```
 //!
+//! An entry goes straight from `Idle` to `Notified` or `Matched` if linking it finds a peer, or a closed channel.
+//!
 //! **The access rule.** While an entry is `Linked`, its fields belong to whoever holds its list. In every
 //! other state they belong to its owner, who may free it. So the store that releases an entry is the last
 //! access that the releasing thread makes to it.
@@ -31,7 +33,7 @@ pub(crate) enum State {
     Linked,
     /// Taken off its list and told to try again. It holds a wake-up, to act on or to forward.
     Notified,
-    /// Taken off its list by a thread that has carried out its operation for it.
+    /// In no list, and in need of no further try: a peer, or `link` itself, has carried out its operation.
     Matched,
 }
 
@@ -41,7 +43,7 @@ const ALONE: u8 = 4 | State::Linked as u8;
 /// What an entry waits for, and so what releasing it means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// A sender or a receiver that wants a wake-up, and consumes it. At capacity 0, a receiving task.
+    /// Consumes a wake-up, not a message, so it may be a sender or a receiver. At capacity 0, a receiving task.
     Consume,
     /// Is woken in passing, and the wake-up goes on to the next waiter. It is for waiters that may be
     /// left unpolled, such as streams, and for those that only watch.
@@ -74,8 +76,8 @@ pub(crate) struct Request {
     /// The permits that it wants, or the weight of its message. At capacity 0, zero or the number of its pairing
     /// with a `LazySend`.
     pub(crate) wanted: u64,
-    /// The permits that it has been given. At capacity 0, one if a value has been left for it. In a
-    /// `WaitQueue` nothing is given, and it holds [`WaitEntry::woken_behind`] instead.
+    /// The permits that it has been given. At capacity 0, one if it is counted among the woken receivers, and must
+    /// subtract itself. In a `WaitQueue`, its [`WaitEntry::woken_behind`]. It is unrelated to a sender's grant.
     pub(crate) granted: usize,
 }
 

@@ -19,7 +19,8 @@
 //! ```
 //!
 //! An [`Operation`] gets a [`WaitContext`], which says how to wake its caller. A parked thread is woken
-//! through a [`Waker`](std::task::Waker) too, so nothing below the context tells threads from tasks.
+//! through a [`Waker`](std::task::Waker) too, so notifiers wake both in the same way. They differ in how they
+//! spin, where they retry and, at capacity 0, how they receive a value.
 
 mod boxed;
 mod context;

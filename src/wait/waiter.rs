@@ -209,7 +209,7 @@ impl Waiter {
     /// that has been woken. A try that succeeds is followed by [`finish`](Self::finish).
     #[inline(always)]
     pub(crate) fn may_try(&self, cx: WaitContext<'_>) -> bool {
-        // A thread goes back into the loop, which books how long it has slept.
+        // A woken thread retries inside the loop, which adjusts the next spin by the length of its sleep.
         (self.0.as_ref()).is_none_or(|entry| !cx.is_thread() && entry.state() == State::Notified)
     }
 

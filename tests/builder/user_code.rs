@@ -1,5 +1,6 @@
 //! The builder's functions, wakers and destructors: when they run, and what their panics leave behind.
 
+use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicUsize};
@@ -51,6 +52,19 @@ fn a_function_that_panics_leaves_the_channel_as_it_was() {
         assert_eq!(
             (ids(&rx), rx.poll()),
             (vec![0, 1], Err(TryRecvError::Closed))
+        );
+    });
+}
+
+#[test]
+fn a_batch_keeps_the_value_that_a_function_panics_on_and_those_behind_it() {
+    each(OPTIONS, |option| {
+        let (tx, rx) = hooked(option, |id: &u32| panic_quietly_if(*id == 13)).build();
+        let mut values = VecDeque::from([1, 13, 2]);
+        assert!(panics(|| tx.offer_many(&mut values)));
+        assert_eq!(
+            (values, Vec::from_iter(rx.try_iter())),
+            ([13, 2].into(), vec![1])
         );
     });
 }

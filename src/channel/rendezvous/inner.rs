@@ -74,7 +74,7 @@ impl<T> Inner<T> {
         self.closed && self.permits == 0 && self.pairings == 0 && self.handoff.is_empty()
     }
 
-    /// Whether a woken task is waiting that no value has been left for, and no sleeping sender is due to serve.
+    /// Whether more tasks have been woken than there are values left for them, and no sender is waiting.
     #[inline]
     pub(super) fn has_unserved_receiver(&self) -> bool {
         self.handoff.len() < self.handoff.woken_receivers && self.senders.is_empty()
@@ -318,7 +318,7 @@ impl<T> Inner<T> {
         !self.handoff.is_empty() || self.is_finished() || self.senders.find(can_serve).is_some()
     }
 
-    /// Wakes a receiver in place of one that has left its value in the channel.
+    /// Wakes the next receiver, because a woken one was cancelled before it collected its value.
     pub(super) fn forward_wakeup(&mut self, wakers: &mut Wakers) {
         while let Some(mut receiver) = self.receivers.front().filter(|_| !self.handoff.is_empty()) {
             let kind = receiver.request().kind;

@@ -46,7 +46,7 @@ pub(crate) struct Rendezvous<T> {
     pub(super) queues: Queues,
     /// A thread has waited here. Only then is spinning worth it, since it may save a thread from parking.
     has_threads: AtomicBool,
-    /// Written at the end of every critical section. It spares a task a try that would fail.
+    /// Whether a send or a receive might succeed, as of the last `with_inner`. If not, a first try skips the lock.
     ready: Padded<AtomicU8>,
     inner: Lock<Inner<T>>,
 }
@@ -119,11 +119,11 @@ impl<T> Rendezvous<T> {
     }
 
     /// Takes the next value, unless that is a `select!` arm's: pairing takes an entry, so it is left to `link`.
-    /// `was_woken` is one if the caller counts in `woken_receivers`.
+    /// `counted` is one if the caller counts in `woken_receivers`.
     #[inline(never)]
-    fn poll_in_turn(&self, slot: &mut Option<T>, was_woken: usize) -> Result<(), TryRecvError> {
+    fn poll_in_turn(&self, slot: &mut Option<T>, counted: usize) -> Result<(), TryRecvError> {
         self.with_inner(|inner, wakers| {
-            inner.handoff.woken_receivers -= was_woken;
+            inner.handoff.woken_receivers -= counted;
             if slot.is_some() {
                 // A sender's waker has panicked in the poll that took the value.
                 Ok(())

@@ -1,7 +1,8 @@
 //! How a send or a receive waits at capacity 0.
 //!
-//! A peer serves only a waiter that is linked. So a thread links its entry at once, without a waker, and spins
-//! on the entry's state: two running threads exchange a value without touching a waker at all.
+//! A peer serves only a waiter that is linked. So a waiter that may spin links its entry first, without a waker, and
+//! spins on the entry's state: two running threads exchange a value without touching a waker at all. It adds the waker
+//! if the spin fails. Tasks spin only once a thread has waited on the channel.
 
 use std::pin::{Pin, pin};
 use std::sync::atomic::Ordering::Relaxed;
@@ -72,15 +73,15 @@ struct Transfer<'a, T> {
 }
 
 impl<T> Transfer<'_, T> {
-    /// Tries while no entry is linked. `was_woken` is one if the caller counts in `woken_receivers`.
+    /// Tries while no entry is linked. `counted` is one if the caller counts in `woken_receivers`.
     #[inline(always)]
-    fn try_now(&self, was_woken: usize) -> Option<Result<(), ()>> {
+    fn try_now(&self, counted: usize) -> Option<Result<(), ()>> {
         let try_now = |value: &mut Option<T>| match self.kind {
             Kind::Send => match self.rendezvous.offer_now(value) {
                 Err(TrySendError::Full(())) => None,
                 result => Some(result.map_err(drop)),
             },
-            _ => match self.rendezvous.poll_in_turn(value, was_woken) {
+            _ => match self.rendezvous.poll_in_turn(value, counted) {
                 Err(TryRecvError::Empty) => None,
                 result => Some(result.map_err(drop)),
             },
@@ -170,9 +171,9 @@ unsafe impl<T> WaitList for Rendezvous<T> {
     unsafe fn forward_wakeup(&self, entry: &WaitEntry, state: State) {
         if state == State::Notified {
             // SAFETY: the caller owns the entry, which is not linked.
-            let was_woken = unsafe { entry.take_granted() };
+            let counted = unsafe { entry.take_granted() };
             self.with_inner(|inner, wakers| {
-                inner.handoff.woken_receivers -= was_woken;
+                inner.handoff.woken_receivers -= counted;
                 inner.forward_wakeup(wakers);
             });
         }

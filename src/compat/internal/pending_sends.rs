@@ -136,8 +136,8 @@ pub(in crate::compat) fn enqueue<T>(
             .get()
             .is_none_or(|state| state.pending.len() == 0)
     };
-    let is_sent = || is_first() && channel.offer(slot, Priority::Normal).is_ok();
-    if is_first() && super::spin_for_room(channel, is_sent) {
+    let is_sent = || channel.offer(slot, Priority::Normal).is_ok();
+    if super::spin_for_room(channel, is_first, is_sent) {
         return;
     }
     let (pending, waker) = (&channel.hook.get_or_create().pending, Some(waker.clone()));

@@ -3,7 +3,7 @@
 //! Every position claimed at the head frees a slot, whether its cell was full or had to be broken. So
 //! the polls count their claims, which tells the channel how many senders to wake.
 
-use super::{Fifo, Tail};
+use super::{Fifo, Tail, load_head};
 use crate::error::TryRecvError;
 use crate::queue::segment::{CellRef, End};
 use crate::sys::atomic::AtomicU64;
@@ -54,8 +54,7 @@ impl<T> Fifo<T> {
     pub(crate) fn poll(&self, slot: &mut Option<T>, mode: PollMode) -> Polled {
         let obstacle = 'fast: {
             let head_word = self.head_word();
-            // Acquire: as in `head`.
-            let head = head_word.load(Acquire);
+            let head = load_head(head_word);
             let mut tail = self.known_tail();
             if tail <= head {
                 if mode != PollMode::Immediate && self.consumers.is_due() {

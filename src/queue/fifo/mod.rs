@@ -246,8 +246,7 @@ impl<T> Fifo<T> {
 
     #[inline]
     fn head(&self) -> u64 {
-        // Acquire: keeps a later read of the tail after this one. It pairs with the claims at the head.
-        self.head_word().load(Acquire)
+        load_head(self.head_word())
     }
 
     /// Head, then tail. If nothing lies between them, the queue was empty when the tail was read.
@@ -290,6 +289,12 @@ impl<T> Fifo<T> {
     fn cursor(&self, end: End) -> Cursor<T> {
         self.segments.cursor(end)
     }
+}
+
+#[inline(always)]
+fn load_head(word: &AtomicU64) -> u64 {
+    // Acquire: keeps a later read of the tail after this one. It pairs with the claims at the head.
+    word.load(Acquire)
 }
 
 impl<T> Drop for Fifo<T> {

@@ -105,7 +105,11 @@ impl<T> Fifo<T> {
     #[inline(never)]
     fn offer_after_race(&self, slot: &mut Option<T>, priority: Priority) -> SlowOffer {
         self.back_off(End::Tail);
-        self.offer_slow(slot, priority)
+        match priority {
+            // One pause is enough.
+            Priority::FirstTry => self.offer_slow(slot, Priority::Normal),
+            _ => self.offer_slow(slot, priority),
+        }
     }
 
     /// Goes on from a fetch-and-add that met another, or that fell into another segment.

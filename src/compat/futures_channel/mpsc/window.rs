@@ -77,7 +77,9 @@ impl SenderSlot {
         if fifo.producers.is_due() {
             fifo.producers.pause();
         }
-        match self.is_free(window, fifo) || spin_for_room(channel, || self.is_free(window, fifo)) {
+        match self.is_free(window, fifo)
+            || spin_for_room(channel, || true, || self.is_free(window, fifo))
+        {
             true => Poll::Ready(()),
             false => window.poll_ticket(self.ticket, fifo, waker),
         }
