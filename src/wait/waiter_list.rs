@@ -150,9 +150,9 @@ impl WaiterList {
             _ => Some(ptr::null_mut()),
         };
         // Acquire: pairs with the CAS in `unlock` or `link_alone`. Release: pairs with a failed
-        // CAS in `unlock`, whose thread passes our state change on to the waiter. SeqCst: the load may decide
-        // that nobody waits, so it is the notifier's half of the wake-up handshake too.
-        match self.word.fetch_update(AcqRel, SeqCst, next) {
+        // CAS in `unlock`, whose thread passes our state change on to the waiter. Relaxed: the load cannot see an
+        // older word than `has_waiters` did, so that call has made the handshake with whoever links after it.
+        match self.word.fetch_update(AcqRel, Relaxed, next) {
             Ok(word) if is_listed(word) => Notify::Locked(self.locked(count)),
             Ok(word) => single_waiter(word).map_or(Notify::Done, Notify::Single),
             Err(_) => Notify::Done,
