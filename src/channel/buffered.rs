@@ -52,10 +52,10 @@ impl<T> Buffered<T> {
         Ok(progress)
     }
 
-    pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
-        let sent = self.fifo.offer_many(values)?;
+    pub(super) fn offer_many(&self, values: &mut VecDeque<T>) -> usize {
+        let sent = self.fifo.offer_many(values);
         self.queues.receivers.notify(sent);
-        Ok(sent)
+        sent
     }
 
     pub(super) fn force_offer(&self, slot: &mut Option<T>) -> Result<Option<T>, TrySendError<()>> {

@@ -29,7 +29,7 @@ impl<T> Sender<T> {
     /// assert_eq!(values, [3]);
     /// ```
     pub fn offer_many(&self, values: &mut VecDeque<T>) -> usize {
-        self.channel.offer_many(values).unwrap_or(0)
+        self.channel.offer_many(values)
     }
 
     /// Sends all of `values`, parking the thread whenever there is no room. If the channel closes, the
@@ -106,7 +106,7 @@ impl<T> Operation for SendMany<'_, '_, T> {
                 buffered.fifo.pace_producer(this.values.len());
             }
             // If the channel is closed, the single send below says so.
-            let _ = this.front.channel().offer_many(this.values);
+            this.front.channel().offer_many(this.values);
             if this.values.is_empty() {
                 return Poll::Ready(Ok(()));
             }

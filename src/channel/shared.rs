@@ -85,8 +85,8 @@ impl<T> Channel<T> {
         }
     }
 
-    /// Sends values from the front of `values`. Returns how many, or why there were none.
-    pub(crate) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
+    /// Sends values from the front of `values`. Returns how many.
+    pub(crate) fn offer_many(&self, values: &mut VecDeque<T>) -> usize {
         if let Some(buffered) = self.buffered() {
             return buffered.offer_many(values);
         }
@@ -96,13 +96,11 @@ impl<T> Channel<T> {
             let put_back =
                 |slot: Option<T>| slot.into_iter().for_each(|value| values.push_front(value));
             let offered = self.offer(&mut guard(Some(value), put_back), Priority::Normal);
-            match offered {
-                Ok(()) => {}
-                Err(refusal) if values.len() == before => return Err(refusal),
-                Err(_) => break,
+            if offered.is_err() {
+                break;
             }
         }
-        Ok(before - values.len())
+        before - values.len()
     }
 
     /// Evicts a message if that is what it takes, and returns it.

@@ -117,7 +117,7 @@ fn a_known_tail_comes_with_all_that_its_reader_had_seen() {
     publishes(
         || {
             after(Fifo::by_cas(2, Sizing::fixed(2)), |fifo| {
-                assert_eq!(fifo.offer_many(&mut [(), ()].into()), Ok(2));
+                assert_eq!(fifo.offer_many(&mut [(), ()].into()), 2);
             })
         },
         |fifo| fifo.poll(&mut None, PollMode::Immediate).0.unwrap(),

@@ -135,22 +135,20 @@ impl<T> Fifo<T> {
         SlowOffer(Ok(()), progress_after(position))
     }
 
-    /// Publishes values from the front of `values`, many on each claim. Returns how many, or why there were
-    /// none.
+    /// Publishes values from the front of `values`, many on each claim. Returns how many.
     ///
     /// A short claim is no refusal of the rest: as in a run of single offers, that has to come after the
     /// first values are published.
-    pub(crate) fn offer_many(&self, values: &mut VecDeque<T>) -> Result<usize, TrySendError<()>> {
+    pub(crate) fn offer_many(&self, values: &mut VecDeque<T>) -> usize {
         let mut sent = 0;
         while !values.is_empty() {
             match self.claim_tail(values.len().min(MAX_CLAIM), Priority::Normal) {
                 // SAFETY: the positions have just been claimed.
                 Ok((first, count)) => sent += unsafe { self.publish_run(first, count, values) },
-                Err(refusal) if sent == 0 => return Err(refusal),
                 Err(_) => break,
             }
         }
-        Ok(sent)
+        sent
     }
 
     /// For a producer that is prepared to wait, before it offers `wanted` values: see [`Pace`](super::Pace).
@@ -400,7 +398,7 @@ mod tests {
     fn a_batch_longer_than_one_claim_is_sent_whole() {
         for fifo in [None, Some(usize::MAX)].map(Fifo::with_capacity) {
             let mut values = VecDeque::from_iter(0..=MAX_CLAIM);
-            assert_eq!(fifo.offer_many(&mut values), Ok(MAX_CLAIM + 1));
+            assert_eq!(fifo.offer_many(&mut values), MAX_CLAIM + 1);
             assert!(std::iter::from_fn(|| poll(&fifo)).eq(0..=MAX_CLAIM));
         }
     }
